@@ -1,0 +1,118 @@
+"""The chromosomes of a cell: homologous groups, their lengths and their copy numbers."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import Any, Self
+
+from qsym import _checks
+from qsym._display import Table
+
+_count = partial(_checks.whole, least=1)
+
+
+@dataclass(frozen=True, init=False)
+class Karyotype:
+    """The master genome's homologous groups.
+
+    Parameters
+    ----------
+    lengths
+        Bases in one chromosome of each group, :math:`L_g`.
+    copies
+        Copies of each group, :math:`n_g`: one number, or one per group.
+    names
+        Distinct names of the groups; ``chr1``, ``chr2``, … by default.
+    assembly
+        Where the lengths come from.
+    notes
+        Remarks shown with the table, such as what was left out of a file.
+
+    Examples
+    --------
+    >>> Karyotype(lengths=[30, 10], copies=[1, 3]).total_length
+    60
+    """
+
+    lengths: tuple[int, ...]
+    copies: tuple[int, ...]
+    names: tuple[str, ...]
+    assembly: str | None = field(compare=False)
+    notes: tuple[str, ...] = field(compare=False, repr=False)
+
+    def __init__(
+        self,
+        lengths: Sequence[int],
+        copies: int | Sequence[int] = 1,
+        names: Sequence[str] | None = None,
+        *,
+        assembly: str | None = None,
+        notes: Sequence[str] = (),
+    ) -> None:
+        if not _checks.is_sequence(lengths):
+            raise TypeError(_checks.complaint("lengths", lengths, "a list with one length per group"))
+        lengths = list(lengths)
+        if not lengths:
+            raise ValueError(_checks.complaint("lengths", lengths, "a list of at least one length"))
+        vars(self).update(
+            lengths=_checks.per_group("lengths", lengths, len(lengths), _count),
+            copies=_checks.per_group("copies", copies, len(lengths), _count),
+            names=_checked_names(names, len(lengths)),
+            assembly=None if assembly is None else str(assembly),
+            notes=tuple(map(str, notes)),
+        )
+
+    @cached_property
+    def total_length(self) -> int:
+        r"""Bases in a cell, :math:`L = \sum_g n_g L_g`."""
+        return sum(length * n for length, n in zip(self.lengths, self.copies, strict=True))
+
+    @cached_property
+    def alphas(self) -> tuple[float, ...]:
+        r"""Share of the genome in one chromosome of each group, :math:`\alpha_g = L_g / L`."""
+        return tuple(length / self.total_length for length in self.lengths)
+
+    def with_copies(self, copies: int | Sequence[int] | Mapping[str, int]) -> Self:
+        """The same chromosomes with other copy numbers: one for all, one per group, or some by name."""
+        if isinstance(copies, Mapping):
+            by_name = dict(zip(self.names, self.copies, strict=True))
+            for name, n in copies.items():
+                if name not in by_name:
+                    raise ValueError(_checks.unknown("chromosome", name, self.names))
+                by_name[name] = _count(f"copies[{name!r}]", n)
+            copies = list(by_name.values())
+        return type(self)(self.lengths, copies, self.names, assembly=self.assembly, notes=self.notes)
+
+    def _summary(self) -> str:
+        groups, chromosomes = len(self.lengths), sum(self.copies)
+        size = (
+            f"{groups} group{'s' * (groups > 1)}, {chromosomes} chromosome{'s' * (chromosomes > 1)}, "
+            f"{self.total_length:,} bases"
+        )
+        return f"{self.assembly}: {size}" if self.assembly else size
+
+    def _repr_html_(self) -> str:
+        rows = [
+            (name, f"{length:,}", n, f"{alpha:.4g}")
+            for name, length, n, alpha in zip(self.names, self.lengths, self.copies, self.alphas, strict=True)
+        ]
+        caption = " ".join([f"{self._summary()}.", *self.notes])
+        return Table(("group", "length", "copies", "α"), rows, caption)._repr_html_()
+
+
+def _checked_names(names: Any, groups: int) -> tuple[str, ...]:
+    if names is None:
+        return tuple(f"chr{group + 1}" for group in range(groups))
+    allowed = f"a list of {groups} different, non-empty strings"
+    if not _checks.is_sequence(names):
+        raise TypeError(_checks.complaint("names", names, allowed))
+    names = list(names)
+    if not all(isinstance(name, str) for name in names):
+        raise TypeError(_checks.complaint("names", names, allowed))
+    if len(names) != groups or not all(name.strip() for name in names):
+        raise ValueError(_checks.complaint("names", names, allowed))
+    name, uses = Counter(names).most_common(1)[0]
+    if uses > 1:
+        raise ValueError(f"names must all differ, but {name!r} stands {uses} times")
+    return tuple(map(str, names))
