@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any, Self
 
-from qsym import _checks
+from qsym import _checks, genomes
 from qsym._display import Table
 
 _count = partial(_checks.whole, least=1)
@@ -62,6 +62,33 @@ class Karyotype:
             assembly=None if assembly is None else str(assembly),
             notes=tuple(map(str, notes)),
         )
+
+    @classmethod
+    def preset(cls, name: str, *, sex: str | None = None, copies: int | None = None) -> Self:
+        """The nuclear chromosomes of a well-known organism.
+
+        Parameters
+        ----------
+        name
+            ``"human"``, ``"yeast"``, ``"fly"``, ``"arabidopsis"``, ``"wheat"`` or ``"ecoli"``.
+        sex
+            ``"XX"`` or ``"XY"``, which human and fly need. The pair grows with `copies`, so a tetraploid
+            male is XXYY. Other spellings, such as ``"XXY"``, give one copy for each letter.
+        copies
+            Copies of each autosome. By default 1 for *E. coli* and 2 for the others, among them
+            hexaploid wheat, whose three subgenomes make 21 groups.
+
+        Examples
+        --------
+        >>> Karyotype.preset("fly", sex="XY").copies
+        (2, 2, 2, 1, 1)
+        """
+        return cls._from_genome(genomes.preset(name, sex=sex, copies=copies))
+
+    @classmethod
+    def _from_genome(cls, genome: genomes.Genome) -> Self:
+        names, lengths, copies = zip(*genome.groups, strict=True)
+        return cls(lengths, copies, names, assembly=genome.assembly, notes=genome.notes)
 
     @cached_property
     def total_length(self) -> int:
