@@ -1,0 +1,1 @@
+"""Reference implementations built from the biological rules, sharing no code with qsym."""

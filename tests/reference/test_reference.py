@@ -1,0 +1,102 @@
+"""The references reproduce known values and agree with each other."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from reference import dense, literal
+
+
+def model(lengths, copies, mu, repair, p, tolerance, k=10, **extra):
+    tolerances = [tolerance] * len(lengths)
+    return dict(
+        lengths=lengths, copies=copies, k=k, mu=mu, repair=repair, p=p, tolerances=tolerances, **extra
+    )
+
+
+INFINITE = [
+    (model([10, 10], [1, 1], 1, 1, 0.5, 0), 2.1306131943),
+    (model([10, 10], [1, 1], 1, 1, 1, math.inf), 2.1306131943),
+    (model([10, 10], [5, 5], 4, 1, 0.7, 1), 3.4064009207),
+    (model([10, 10], [2, 2], 1, 0.5, 0.5, 0), 4.2585702122),
+    (model([10, 10], [2, 2], 1, 0.5, 0.5, 1), 5.5460202597),
+    (model([10, 10], [2, 2], 1, 0.5, 1, 0), 4.2741053571),
+    (model([10, 10], [2, 2], 1, 0.5, 1, 1), 5.6012858759),
+    (model([10, 10], [1, 1], 1, 0.5, 1, math.inf), 2.5116733581),
+    (model([30, 10], [1, 3], 1, 0.2, 0.9, 1), 4.3131326461),
+    (model([1] * 4, [2] * 4, 2, 0, 1, 0, k=100), 1.8498542246),
+    (model([1] * 4, [2] * 4, 2, 0, 0.98, 0, k=100), 1.2775900343),
+]
+FINITE = [
+    (model([3], [2], 1, 0.5, 0.5, 1, alphabet=2), 6.2918535876),
+    (model([2], [2], 1, 0.5, 1, 1, alphabet=4), 5.7958188158),
+    (model([10, 10], [1, 1], 1, 1, 0.5, 0, alphabet=2), 2.1557904811),
+    (model([10, 10], [2, 2], 1, 1, 1, 0, alphabet=2), 5.5719881341),
+    (model([10, 10], [2, 2], 1, 1, 0.5, 1, alphabet=4), 5.5566845872),
+]
+UNEVEN = model([2, 1], [1, 2], 1.5, 0.3, 0.9, 1, alphabet=2, landscape=[[1, 0.5, 2], [3, 4, 8]])
+
+
+@pytest.mark.parametrize(("parameters", "expected"), INFINITE)
+def test_infinite_length(parameters, expected):
+    assert dense.infinite_length(**parameters).mean_fitness() == pytest.approx(expected, abs=1e-10)
+
+
+@pytest.mark.parametrize(("parameters", "expected"), FINITE)
+def test_finite_length_by_counts(parameters, expected):
+    assert dense.finite_length_by_counts(**parameters).mean_fitness() == pytest.approx(expected, abs=1e-10)
+
+
+def test_finite_length():
+    parameters, expected = FINITE[0]
+    assert dense.finite_length(**parameters).mean_fitness() == pytest.approx(expected, abs=1e-10)
+
+
+@pytest.mark.parametrize(
+    "parameters",
+    [
+        UNEVEN,
+        model([4], [1], 1, 0.2, 1, 2, alphabet=2),
+        model([2], [1], 1, 0.5, 0.8, math.inf, alphabet=4),
+        model([1], [2], 0.7, 0, 1, 0, alphabet=4),
+    ],
+)
+def test_counts_agree_with_sequences(parameters):
+    counts, sequences = dense.finite_length_by_counts(**parameters), dense.finite_length(**parameters)
+    assert counts.mean_fitness() == pytest.approx(sequences.mean_fitness(), abs=1e-11)
+    assert counts.steady_state() == pytest.approx(sequences.steady_state(), abs=1e-11)
+    assert counts.evolve([0.1, 1])[1] == pytest.approx(sequences.evolve([0.1, 1])[1], abs=1e-11)
+
+
+@pytest.mark.parametrize("mu", [0, 1, 8])
+def test_evolution_runs_from_the_master_to_the_steady_state(mu):
+    dynamics = dense.infinite_length(**model([30, 10], [1, 3], mu, 0.2, 0.9, 1))
+    fitness, fraction = dynamics.evolve([0, 200])
+    assert fraction.shape == (2, 2, 4)
+    assert fraction[0, 0, 0] == 1
+    assert fraction[1] == pytest.approx(dynamics.steady_state(), abs=1e-10)
+    assert fitness == pytest.approx([10, dynamics.mean_fitness()], abs=1e-10)
+
+
+def test_tied_classes_share_the_steady_state():
+    landscape = [[1, 10], [10, 2]]
+    steady = dense.infinite_length(**model([1, 1], [1, 1], 1, 1, 0.5, 0, landscape=landscape)).steady_state()
+    assert steady[0, 1] == pytest.approx(steady[1, 0], abs=1e-10)
+    assert steady[0, 1] > 0.1
+
+
+@pytest.mark.parametrize("parameters", [FINITE[0][0], FINITE[1][0], UNEVEN])
+def test_literal_simulation(parameters):
+    """A 99.9% interval. The population's bias, of order 1/population, is small beside it."""
+    runs = [
+        literal.simulate(**parameters, population=200, duration=4, burn_in=2, seed=seed) for seed in range(8)
+    ]
+    expected = dense.finite_length_by_counts(**parameters).evolve(np.linspace(2, 4, 21))[0].mean()
+    assert abs(np.mean(runs) - expected) < stats.t.ppf(0.9995, len(runs) - 1) * stats.sem(runs)
+
+
+def test_literal_simulation_without_errors_keeps_the_master():
+    parameters = model([5, 2], [1, 2], 0, 0.5, 0.5, 0, alphabet=4)
+    assert literal.simulate(**parameters, population=5, duration=2, burn_in=1, seed=0) == pytest.approx(10)
