@@ -1,5 +1,6 @@
 """The chromosomes of a cell: homologous groups, their lengths and their copy numbers."""
 
+import os
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -84,6 +85,47 @@ class Karyotype:
         (2, 2, 2, 1, 1)
         """
         return cls._from_genome(genomes.preset(name, sex=sex, copies=copies))
+
+    @classmethod
+    def read(
+        cls,
+        path: str | os.PathLike[str],
+        *,
+        copies: int | None = None,
+        sex: str | None = None,
+        include: str | Sequence[str] | None = None,
+        exclude: str | Sequence[str] | None = None,
+    ) -> Self:
+        """The nuclear chromosomes that a file lists, with arms joined, in natural order.
+
+        What was left out or joined is kept in `notes` and logged to the ``"qsym"`` logger.
+
+        Parameters
+        ----------
+        path
+            A ``.chrom.sizes``, ``.genome`` or ``.fai`` file, a SAM ``.dict``, an NCBI assembly report,
+            FASTA, or a table of name, length and optional copies. Any may be gzipped.
+        copies
+            Copies of each autosome. By default the table's own column, or else 2.
+        sex
+            ``"XX"``, ``"XY"``, ``"X0"``, ``"ZZ"``, ``"ZW"`` and so on, as in `preset`. It is needed if the
+            file has both X and Y, or Z and W, and does not give their copies.
+        include
+            Keep exactly these records, in place of the automatic choice: names, or patterns like ``"chr*"``.
+        exclude
+            Drop these records, even if included.
+
+        Raises
+        ------
+        ValueError
+            If the file is malformed or past a size limit, or needs `sex` or `include` to be understood.
+
+        Warns
+        -----
+        KaryotypeWarning
+            If the result is doubtful, as when accessions may hide an organelle.
+        """
+        return cls._from_genome(genomes.read(path, copies=copies, sex=sex, include=include, exclude=exclude))
 
     @classmethod
     def _from_genome(cls, genome: genomes.Genome) -> Self:

@@ -43,7 +43,7 @@ def sex_chromosomes(sex: str, ploidy: int) -> str:
     """
     if len(sex) != 2:
         return sex
-    first, second = sex
+    first, second = sex[0], sex[1]
     if first == second:
         return first * ploidy
     return (first * ((ploidy + 1) // 2) + second * max(ploidy // 2, 1)).rstrip("0")

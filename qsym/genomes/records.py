@@ -1,0 +1,66 @@
+"""What a file lists, whatever its format."""
+
+import reprlib
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from qsym.errors import TooLargeError
+from qsym.genomes.names import Kind
+
+MAX_RECORDS = 2_000_000
+MAX_LENGTH = 10**15
+
+
+class Record(NamedTuple):
+    """One sequence. `kind` and `label` are as `names.identify` gives them; `copies` is a table's own."""
+
+    name: str
+    length: int
+    line: int
+    kind: Kind
+    label: str = ""
+    copies: int | None = None
+    aliases: tuple[str, ...] = ()
+
+
+@dataclass
+class Listing:
+    """A file's records by name, with what the user is to be told (`notes`) and warned of (`doubts`)."""
+
+    file: str
+    records: dict[str, Record] = field(default_factory=dict)
+    assembly: str | None = None
+    has_header: bool = False
+    has_copies: bool = False
+    notes: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+
+    def add(self, record: Record) -> None:
+        name, length, line = record[:3]
+        if not name:
+            raise self.error("the name is missing", line)
+        if not 0 < length <= MAX_LENGTH:
+            raise self.error(
+                f"{name!r} has length {reprlib.repr(length)}, but must have 1 to 10^15 bases", line
+            )
+        if (first := self.records.setdefault(name, record)) is not record:
+            raise self.error(f"duplicate name {name!r}, first used on line {first.line}", line)
+        self.check_size(len(self.records))
+
+    def check_size(self, records: int) -> None:
+        if records > MAX_RECORDS:
+            raise TooLargeError(f"{self.file} is past the limit of {MAX_RECORDS:,} records or rows")
+
+    def error(self, cause: object, line: int | None = None) -> ValueError:
+        return ValueError(f"{self.file}, line {line}: {cause}" if line else f"{self.file}: {cause}")
+
+
+def some(names: Sequence[str]) -> str:
+    """The first few names, for a message."""
+    shown = [name if len(name) <= 60 else f"{name[:59]}…" for name in names[:3]]
+    return ", ".join(shown) + ", …" * (len(names) > 3)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
