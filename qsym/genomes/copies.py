@@ -68,7 +68,7 @@ def _file_has(sex: str, listing: Listing, numbering: Numbering) -> bool:
         )
     elif missing := sorted(set(sex) - present - {"0"}):
         raise listing.error(
-            f"sex={sex!r} needs {' and '.join(missing)}, but the file has only {' and '.join(sorted(present))}; "
+            f"sex={sex!r} needs {' and '.join(missing)}, but it has only {' and '.join(sorted(present))}; "
             "pass another sex ('X0' is a single X), or none"
         )
     return bool(present)

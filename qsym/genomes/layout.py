@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from qsym.genomes.lengths import UNIT, bases_in
@@ -69,7 +69,7 @@ def find_layout(lines: Sequence[str], listing: Listing) -> Layout:
     layout = None
     for index, line in enumerate(lines[:MAX_TITLE_LINES]):
         readings = _readings(line)
-        if not is_comment(line) and _is_data(readings.values(), below_header=layout is not None):
+        if not is_comment(line) and _is_data(readings, layout):
             break
         headers = (_from_header(index + 1, *reading, listing) for reading in readings.items())
         layout = next(filter(None, headers), layout)
@@ -97,10 +97,14 @@ def _readings(line: str) -> dict[str, list[str]]:
     return readings
 
 
-def _is_data(readings: Iterable[list[str]], *, below_header: bool) -> bool:
-    if below_header:
-        return any(is_numeric(cell) for cells in readings for cell in cells)
-    return any(is_numeric(cells[1]) and identify(cells[0])[0] is not Kind.UNKNOWN for cells in readings)
+def _is_data(readings: dict[str, list[str]], layout: Layout | None) -> bool:
+    """Whether a line is a row under the header found so far, or plainly a chromosome and its length."""
+    if layout:
+        cells = readings.get(layout.delimiter, [])
+        return len(cells) > layout.length and is_numeric(cells[layout.length])
+    return any(
+        is_numeric(cells[1]) and identify(cells[0])[0] is not Kind.UNKNOWN for cells in readings.values()
+    )
 
 
 def _from_header(line: int, delimiter: str, cells: list[str], listing: Listing) -> Layout | None:

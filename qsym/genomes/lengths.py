@@ -7,13 +7,14 @@ from qsym._text import parse_number
 
 UNIT = r"[kmg]bp?|(?:kilo|mega|giga)?base(?:pair)?s|bp|nt"
 
+_SCALES = {"k": 10**3, "m": 10**6, "g": 10**9}
 _WITH_UNIT = re.compile(rf"(.*?)({UNIT})", re.IGNORECASE)
 _ONE_MARK = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
 _POINT_GROUPS = re.compile(r"\.\d{3}\.\d{3}\b")
 
 
 def bases_in(unit: str) -> int:
-    return {"k": 10**3, "m": 10**6, "g": 10**9}.get(unit[:1].lower(), 1)
+    return _SCALES.get(unit[:1].lower(), 1)
 
 
 def groups_by_points(cell: str) -> bool:

@@ -74,8 +74,11 @@ def identify(name: str, description: str = "") -> tuple[Kind, str]:
 
 def _identify(name: str) -> tuple[Kind, str]:
     lower = name.lower()
+    if lower.startswith(("scaffold", "contig", "nw_", "chrun")):  # a shortcut for the bulk of large files
+        return Kind.SCAFFOLD, ""
     if match := _ORGANELLE.fullmatch(lower):
-        return Kind.ORGANELLE, match[1]
+        # C and M keep their label, since they may turn out to be letters of a run.
+        return Kind.ORGANELLE, match[1] if len(match[1]) == 1 else ""
     if _ORGANELLE_WORD.search(lower):
         return Kind.ORGANELLE, ""
     if "plasmid" in lower or _PLASMID.match(name):
@@ -113,10 +116,10 @@ class Numbering:
             return ""
         return label[0].upper()
 
-    def order(self, label: str, name: str) -> tuple[int, list[str | int]]:
+    def order(self, kind: Kind, label: str, name: str) -> tuple[int, list[str | int]]:
         """A sort key: chromosomes by number, then the sex chromosomes, then other records."""
         letter = self.sex_letter(label)
-        rank = "XYZW".index(letter) + 1 if letter else 0 if label else 5
+        rank = "XYZW".index(letter) + 1 if letter else 0 if kind is Kind.CHROMOSOME else 5
         text = str(_ROMAN.get(label, label)) if self._roman and not letter else label
         parts = re.split(r"(\d{1,30})", text or name.lower())
         return rank, [int(part) if index % 2 else part for index, part in enumerate(parts)]

@@ -39,7 +39,7 @@ def select(
             left_out[record.kind if include is None else "other record"].append(record)
     for noun, group in left_out.items():
         listing.notes.append(
-            f"Left out {counted(len(group), noun)} of {_bases(group):,} bases: {_longest(group)}."
+            f"Left out {counted(len(group), noun)} of {counted(_bases(group), 'base')}: {_longest(group)}."
         )
 
     chromosomes = _join_pieces(kept, listing)
@@ -47,7 +47,7 @@ def select(
         _check_distinct(chromosomes, listing)
         if not listing.has_copies:
             _doubt_kept(chromosomes, listing, reviewed=bool(exclude))
-    return sorted(chromosomes, key=lambda record: numbering.order(record.label, record.name))
+    return sorted(chromosomes, key=lambda record: numbering.order(record.kind, record.label, record.name))
 
 
 def _matching(option: str, patterns: Sequence[str], listing: Listing) -> set[str]:

@@ -33,7 +33,8 @@ def _read_plain(lines: Sequence[str], layout: Layout, listing: Listing) -> None:
         name = cells[layout.name]
         copies = None if layout.copies is None else _copies(cells[layout.copies], layout, listing, line)
         listing.add(Record(name, length, line, *identify(name), copies))
-        like_copies = [i for i in like_copies if len(cells[i]) == 1 and cells[i].isdecimal()]
+        if like_copies:
+            like_copies = [i for i in like_copies if len(cells[i]) == 1 and cells[i].isdecimal()]
 
     if ignored:
         listing.notes.append(f"Ignored columns: {some([repr(layout.header[i]) for i in ignored])}.")
@@ -45,7 +46,19 @@ def _read_plain(lines: Sequence[str], layout: Layout, listing: Listing) -> None:
         listing.notes.append("The third column was taken for the copies.")
     if bases_in(layout.unit) > 1:
         listing.notes.append(f"Lengths were converted from {layout.header[layout.length]!r} to bases.")
-    elif unit := re.search(r"\b(?:in |\()([kmg]bp?)\b", " ".join(lines[: layout.start]), re.IGNORECASE):
+    _check_title(lines[: layout.start - bool(layout.header)], layout, listing)
+
+
+def _check_title(title: Sequence[str], layout: Layout, listing: Listing) -> None:
+    """The lines above the header are skipped, so warn if they seem to hold a row or the unit."""
+    for line, text in enumerate(title, 1):
+        cells = text.split(layout.delimiter)
+        if len(cells) == layout.width and is_numeric(cells[layout.length]) and not is_comment(text):
+            listing.doubts.append(
+                f"Line {line} looks like a row, but was skipped for standing above the header."
+            )
+    unit = re.search(r"(?:\bin |\()([kmg]bp?)\b", " ".join(title), re.IGNORECASE)
+    if unit and not layout.unit:
         listing.doubts.append(
             f"Lengths were read as bases; if they are not, name the column 'length ({unit[1]})'."
         )
