@@ -15,6 +15,7 @@ from qsym.errors import TooLargeError
 from qsym.karyotype import Karyotype
 
 MAX_LANDSCAPE_CLASSES = 2_000_000
+MAX_K = 1e12  # near the threshold, rounding mu alone moves the mean fitness by k × 1e-16
 SEGREGATIONS = {"random": 0.5, "immortal": 1.0}
 
 Landscape = ArrayLike | Callable[[tuple[int, ...]], float]
@@ -87,7 +88,7 @@ class Model:
         tolerances = _checks.per_group("tolerance", tolerance, len(karyotype.lengths), checked_tolerance)
         vars(self).update(
             karyotype=karyotype,
-            k=_checks.real("k", k, "a finite number above 1", lambda x: x > 1),
+            k=_checks.real("k", k, "a number above 1 and at most 1e12", lambda x: 1 < x <= MAX_K),
             **_checked_rates(mu, epsilon, karyotype.total_length, finite_length),
             repair=_checks.probability("repair", repair),
             segregation=checked_segregation(segregation),

@@ -1,0 +1,46 @@
+"""Every proof, in the order of the argument."""
+
+import functools
+from collections.abc import Callable
+
+from qsym._progress import progress
+from qsym.symbolic.proofs import any_repair, appendix_b, finite_length, perfect_repair
+from qsym.symbolic.proofs.result import Proof, Proofs
+
+_PROOFS: tuple[Callable[[], Proof], ...] = (
+    functools.partial(finite_length.prove_map, 3, 5),
+    functools.partial(finite_length.prove_map, 5, 7),
+    functools.partial(finite_length.prove_map, 8, 9),
+    functools.partial(finite_length.prove_map, 9, 13),
+    finite_length.prove_conservation,
+    finite_length.prove_symmetry_persists,
+    finite_length.prove_symmetric_forms,
+    finite_length.prove_site_errors,
+    any_repair.prove_perfect_repair_limit,
+    appendix_b.prove_b2,
+    appendix_b.prove_b3,
+    appendix_b.prove_b4,
+    appendix_b.prove_b4_induction,
+    appendix_b.prove_b5,
+    perfect_repair.prove_22,
+    perfect_repair.prove_23,
+    perfect_repair.prove_24,
+    perfect_repair.prove_conservation,
+    perfect_repair.prove_triangular,
+    perfect_repair.prove_maximum,
+    perfect_repair.prove_threshold,
+    any_repair.prove_fates,
+    any_repair.prove_next_generation,
+    any_repair.prove_root,
+    any_repair.prove_known_limits,
+    any_repair.prove_one_copy_wins,
+    any_repair.prove_stable_forms,
+)
+
+
+def verify() -> Proofs:
+    """Run every proof. Each result has a `name`, `holds`, a `statement` and a `scope`."""
+    try:
+        return Proofs(prove() for prove in progress("proving", _PROOFS))
+    finally:
+        finite_length.shared_equation.cache_clear()

@@ -1,0 +1,72 @@
+"""The theory's expressions, rearranged so that floating point does not cancel. The numeric code is these.
+
+Products over groups become sums of logarithms, and the root is found as its distance below k, the *load*.
+`verify` proves each form equal to the plain one that it comes from.
+"""
+
+import functools
+
+import sympy as sp
+from sympy.codegen.cfunctions import expm1, log1p
+
+from qsym.symbolic.chromosome import PoissonTail, error_means, fates_from_means, site_errors, strand_outcomes
+from qsym.symbolic.fitness import T, V, characteristic, discriminant, keep_chances, share
+from qsym.symbolic.symbols import epsilon, k, kappa_bar, lam
+
+x, q, tolerance, j, ratio = sp.symbols("x q tolerance j ratio", positive=True)
+log_excess, alphabet = sp.symbols("log_excess alphabet", real=True)
+log_total = sp.symbols("log_total_1:3", real=True)
+log_viable = sp.symbols("log_viable_1:3", real=True)
+
+
+def _near_zero(expression: sp.Expr) -> sp.Expr:
+    """Cancel the leading ones of exponentials by algebra."""
+    return sp.expand(expression.replace(sp.exp, lambda argument: 1 + expm1(argument)))
+
+
+def _chromosome_forms() -> dict[str, sp.Lambda]:
+    mutations, lesions = sp.symbols("mutations lesions", positive=True)
+    means = dict(zip((mutations, lesions), error_means(x), strict=True))
+    chances = fates_from_means(mutations, lesions, tolerance)
+    u, v = (sp.expand(chance * sp.exp(mutations)) for chance in keep_chances(chances, q))
+    u = sp.expand(u.subs(PoissonTail(0, lesions), PoissonTail(0, lesions).doit()))
+    outcomes = strand_outcomes(chances._replace(d=_near_zero(chances.d)), q)
+    arguments = (x, lam, q, tolerance)
+    return {
+        "log_keep": sp.Lambda(arguments, (log1p(_near_zero(u - 1)) - mutations).subs(means)),
+        "dead_ratio": sp.Lambda(arguments, (v / sp.collect(u, sp.exp(-lesions))).subs(means)),
+        "strand_outcomes": sp.Lambda(arguments, sp.Tuple(*outcomes.values()).subs(means)),
+    }
+
+
+def _load_form() -> sp.Lambda:
+    load, leak, dead = sp.symbols("load leak dead")
+    shifted = characteristic().as_expr().subs(kappa_bar, k - load)
+    deficits = {T: 2 - leak, V: 2 - leak - dead}
+    _, linear, constant = sp.Poly(shifted.xreplace(deficits), load).all_coeffs()
+    # The smaller root of a quadratic, in the form that does not subtract.
+    smaller = 2 * constant / (-linear + sp.sqrt(discriminant().xreplace(deficits)))
+    sums = {
+        leak: -sum(map(expm1, log_total)),
+        dead: -sum(sp.exp(total) * expm1(part) for total, part in zip(log_total, log_viable, strict=True)),
+    }
+    return sp.Lambda((k, *log_total, *log_viable), smaller.xreplace(sums))
+
+
+@functools.cache
+def forms() -> dict[str, sp.Lambda]:
+    """The expressions that are compiled, by name.
+
+    - ``log_keep``: log u. ``dead_ratio``: v/u. ``log_any_viable``: log of (u^j - v^j)/u^j, from v/u.
+    - ``load``: k - κ̄, from each daughter's log Π u^j and log Π (u^j - v^j)/u^j.
+    - ``share``: κ/(κ + κ̄), and ``surplus``: twice that less 1, both from log(κ̄/κ).
+    - ``strand_outcomes`` and ``site_errors``: the values of the functions of those names.
+    """
+    counted = share(kappa_bar * sp.exp(-log_excess)).subs(kappa_bar, sp.exp(log_excess))
+    return _chromosome_forms() | {
+        "log_any_viable": sp.Lambda((ratio, j), log1p(-(ratio**j))),
+        "load": _load_form(),
+        "share": sp.Lambda(log_excess, counted),
+        "surplus": sp.Lambda(log_excess, -sp.tanh(log_excess / 2)),
+        "site_errors": sp.Lambda((epsilon, lam, alphabet), sp.Tuple(*site_errors(alphabet).values())),
+    }
