@@ -1,7 +1,57 @@
 """Semiconservative quasispecies theory for cells with any number of chromosome copies."""
 
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from qsym._provenance import model_of
 from qsym._version import __version__
+from qsym.errors import DriftWarning, FailedPointWarning, KaryotypeWarning, QsymWarning, TooLargeError
 from qsym.karyotype import Karyotype
 from qsym.model import Model
 
-__all__ = ["Karyotype", "Model", "__version__"]
+if TYPE_CHECKING:
+    from qsym import numeric, plot, symbolic
+    from qsym.explorer import Explorer
+    from qsym.numeric import (
+        SequenceModel,
+        error_threshold,
+        mean_fitness,
+        retained_copies,
+        steady_state,
+        trajectory,
+        transitions,
+    )
+    from qsym.simulation import simulate
+    from qsym.storage import load, save
+    from qsym.sweeps import replay, sweep
+
+__all__ = [
+    "DriftWarning", "Explorer", "FailedPointWarning", "Karyotype", "KaryotypeWarning", "Model", "QsymWarning",
+    "SequenceModel", "TooLargeError", "__version__", "error_threshold", "load", "mean_fitness", "model_of",
+    "numeric", "plot", "replay", "retained_copies", "save", "simulate", "steady_state", "sweep", "symbolic",
+    "trajectory", "transitions",
+]  # fmt: skip
+
+# sympy, numba and matplotlib take seconds to import, so each loads when it is first needed.
+_SUBMODULES = ("numeric", "plot", "symbolic")
+_HOMES = {
+    "Explorer": "explorer",
+    "simulate": "simulation",
+    "load": "storage",
+    "save": "storage",
+    "replay": "sweeps",
+    "sweep": "sweeps",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'qsym' has no attribute {name!r}")
+    if name in _SUBMODULES:
+        return importlib.import_module(f"qsym.{name}")
+    globals()[name] = getattr(importlib.import_module(f"qsym.{_HOMES.get(name, 'numeric')}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return __all__

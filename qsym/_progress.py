@@ -20,5 +20,7 @@ def progress(description: str, items: Iterable[Any] | None = None, *, total: flo
         delay=1,
         leave=False,
         disable=os.environ.get("QSYM_PROGRESS") == "0",
-        bar_format="{l_bar}{bar}| {elapsed} spent, {remaining} left",
+        bar_format="{desc}: {elapsed} spent"
+        if items is None and total is None
+        else "{l_bar}{bar}| {elapsed} spent, {remaining} left",
     )

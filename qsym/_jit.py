@@ -1,0 +1,31 @@
+"""Compiling with numba, with a disk cache that cannot go stale."""
+
+import hashlib
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numba
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def inlined(function: F) -> F:
+    """Compile a piece that is only called from kernels."""
+    return numba.njit(function, error_model="numpy", forceinline=True, no_cpython_wrapper=True)
+
+
+def kernel(depends_on: str = "") -> Callable[[F], F]:
+    """Compile in nopython mode on first use, and keep the machine code for later processes.
+
+    numba notices changes to the kernel's own file only. `depends_on` is the text of whatever else is compiled
+    into it, and becomes part of the cache entry's name.
+    """
+
+    def compile_lazily(function: F) -> F:
+        function.__qualname__ += "_" + hashlib.sha256(depends_on.encode()).hexdigest()[:12]
+        try:
+            return numba.njit(function, error_model="numpy", nogil=True, cache=True)
+        except RuntimeError:  # no folder can be written
+            return numba.njit(function, error_model="numpy", nogil=True)
+
+    return compile_lazily

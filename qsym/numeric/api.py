@@ -1,0 +1,166 @@
+"""The theory's public functions. They check their arguments, pick a solver and label its result."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qsym import _checks
+from qsym._provenance import attributes
+from qsym.model import Model, require_model
+from qsym.numeric import finite, triangular
+from qsym.numeric.cascade import Transition, find_transitions
+from qsym.numeric.evolution import cell_process, evolve
+from qsym.numeric.generated import Array
+from qsym.numeric.generation import one_thread
+from qsym.numeric.landscape import UNIT_GRID, Diagonal, class_rates
+from qsym.numeric.peak import Peak
+from qsym.numeric.sequences import SequenceDynamics, SequenceModel
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def mean_fitness(model: Model | SequenceModel) -> float:
+    r"""The mean division rate :math:`\bar\kappa` of an infinite population in its steady state.
+
+    With perfect repair on the single peak, it is equation (27):
+
+    .. math:: \bar\kappa = \max\{k (2 e^{-(\alpha_1 + \dots + \alpha_M) \mu / 2} - 1), 1\}.
+
+    Examples
+    --------
+    >>> from qsym import Karyotype
+    >>> round(mean_fitness(Model(Karyotype([10, 10]), k=10, mu=1.0)), 6)
+    2.130613
+    """
+    if isinstance(model, SequenceModel):
+        dynamics = SequenceDynamics(model)
+        return float(dynamics.steady_state() @ dynamics.rates)
+    require_model(model)
+    return finite.solve(model)[0] if model.finite_length else _winner(model)[0]
+
+
+def retained_copies(model: Model) -> tuple[int, ...]:
+    """How many clean templates of each group the population keeps for good: all zeros past the threshold.
+
+    Of classes that tie, the one with the fewest is named. With no mutation at all, every copy is kept.
+    """
+    _require_infinite_length(model, "retained_copies")
+    return _winner(model)[1]
+
+
+def error_threshold(model: Model) -> float:
+    """The μ at which the mean fitness reaches 1. The model's own μ plays no part.
+
+    On a `landscape`, it is the μ past which no clean template is kept, so that the mean fitness is the rate of
+    a cell with no viable copy. That is the last of the `transitions`.
+    """
+    _require_infinite_length(model, "error_threshold")
+    if model.landscape is not None:
+        return Diagonal(model).threshold()
+    return Peak(model).threshold(model.k, model.repair, model.p)
+
+
+def transitions(model: Model) -> tuple[Transition, ...]:
+    """The error cascade: each μ at which `retained_copies` changes, with its value before and after.
+
+    The search bisects a grid of about 220 rates, so it can miss a class that wins for a moment between two
+    stretches of one and the same other class.
+    """
+    _require_infinite_length(model, "transitions")
+    if model.landscape is None:
+        peak = Peak(model)
+        grid = 1.001 * peak.threshold(model.k, model.repair, model.p) * UNIT_GRID
+        return find_transitions(lambda mu: _peak_winner(peak, model, mu)[1], grid)
+    diagonal = Diagonal(model)
+
+    def winner(mu: float) -> tuple[int, ...]:
+        diagonal.set_mu(mu)
+        return diagonal.winner()[1]
+
+    return find_transitions(winner, diagonal.search_grid())
+
+
+def steady_state(model: Model | SequenceModel) -> "xr.DataArray":
+    """The long-time limit from a clone of the master.
+
+    Returns
+    -------
+    xarray.DataArray
+        z(m), with an axis for each group, named as the group is, by its non-viable copies 0 … n.
+        For a `SequenceModel`, one axis ``genome``.
+    """
+    import xarray as xr  # slow to import, and not needed for a bare number
+
+    if isinstance(model, SequenceModel):
+        dynamics = SequenceDynamics(model)
+        return xr.DataArray(dynamics.steady_state(), {"genome": dynamics.labels}, name="fraction")
+    require_model(model)
+    fractions = finite.solve(model)[1] if model.finite_length else triangular.steady_fractions(model)
+    axes = _axes(model)
+    return xr.DataArray(fractions, axes, list(axes), name="fraction", attrs=attributes(model))
+
+
+def trajectory(model: Model | SequenceModel, times: ArrayLike) -> "xr.Dataset":
+    """The infinite population's course from a clone of the master at time 0.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``mean_fitness(time)``, and ``fraction`` over time and the axes of `steady_state`.
+    """
+    import xarray as xr
+
+    times = _checked_times(times)
+    if isinstance(model, SequenceModel):
+        dynamics = SequenceDynamics(model)
+        fractions, rates = dynamics.trajectory(times), dynamics.rates
+        axes: dict[str, Any] = {"genome": dynamics.labels}
+        described = {}
+    else:
+        require_model(model)
+        finite.require_classes(model)
+        with one_thread():
+            fractions, rates = evolve(cell_process(model), times), class_rates(model)
+        axes, described = _axes(model), attributes(model)
+    variables = {
+        "mean_fitness": ("time", fractions @ rates.ravel()),
+        "fraction": (["time", *axes], fractions.reshape(-1, *rates.shape)),
+    }
+    return xr.Dataset(variables, {"time": times, **axes}, described)
+
+
+def _winner(model: Model) -> tuple[float, tuple[int, ...]]:
+    return _peak_winner(Peak(model), model, model.mu) if model.landscape is None else Diagonal(model).winner()
+
+
+def _peak_winner(peak: Peak, model: Model, mu: float) -> tuple[float, tuple[int, ...]]:
+    fitness, retained = peak.solve(np.array([[model.k, mu, model.repair, model.p]]))
+    return float(fitness[0]), tuple(retained[0].tolist())
+
+
+def _require_infinite_length(model: Model, name: str) -> None:
+    require_model(model)
+    if model.finite_length:
+        raise ValueError(
+            f"{name} needs finite_length=False: at finite length back mutation restores lost copies, so there "
+            "is no sharp threshold. Use model.replace(finite_length=False) for the limit of long sequences"
+        )
+
+
+def _checked_times(times: Any) -> Array:
+    if not _checks.is_sequence(times):
+        times = [times]
+    checked = np.array([_checks.non_negative("times", time) for time in times])
+    if not checked.size:
+        raise ValueError(_checks.complaint("times", times, "at least one time"))
+    return checked
+
+
+def _axes(model: Model) -> dict[str, Any]:
+    names = model.karyotype.names
+    if any(name in ("time", "fraction", "mean_fitness") or "/" in name for name in names):
+        names = tuple(f"group_{group + 1}" for group in range(len(names)))  # xarray or netCDF would refuse
+    label = {"long_name": "non-viable copies"}
+    return {name: (name, np.arange(n + 1), label) for name, n in zip(names, model.karyotype.copies, strict=True)}

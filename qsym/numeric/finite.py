@@ -1,0 +1,51 @@
+"""The exact steady state at finite length, and its size limits."""
+
+import math
+
+import numpy as np
+
+from qsym import _checks
+from qsym.errors import TooLargeError
+from qsym.model import Model
+from qsym.numeric import low_rank
+from qsym.numeric.generated import Array
+from qsym.numeric.generation import Diagram, cells_by_dead_copies, one_thread
+from qsym.numeric.groups import group_classes
+from qsym.numeric.renewal import Renewal, as_changes
+from qsym.numeric.triangular import standing_cells
+
+MAX_CLASSES = 250_000
+MAX_REDUCED = 5_000  # classes in each of two groups
+_REDUCE_FROM = 40_000
+
+
+def require_classes(model: Model) -> None:
+    if model.finite_length and (classes := math.prod(group_classes(model))) > MAX_CLASSES:
+        raise TooLargeError(
+            f"at finite length this model has {_checks.large(classes)} classes, past the limit of "
+            f"{MAX_CLASSES:,}; call qsym.simulate instead, or set finite_length=False"
+        )
+
+
+def solve(model: Model) -> tuple[float, Array]:
+    """The mean fitness and z(m)."""
+    classes = group_classes(model)
+    is_reduced = math.prod(classes) > _REDUCE_FROM and low_rank.applies(model) and max(classes) <= MAX_REDUCED
+    if not is_reduced:
+        require_classes(model)
+    diagram = Diagram(model)
+    if model.epsilon == 0:
+        return float(diagram.rates.flat[0]), np.eye(1, diagram.rates.size).reshape(diagram.rates.shape)
+    if (model.epsilon, model.repair, model.alphabet) == (1, 0, 2):
+        raise ValueError(
+            "epsilon=1 with repair=0 and alphabet=2 flips every base for certain, so most genomes never occur; "
+            "call qsym.trajectory instead"
+        )
+    with one_thread():
+        kinds = as_changes(diagram.groups(model, classes))
+        if is_reduced:
+            deficit, births = low_rank.solve(model, diagram, kinds)
+        else:
+            deficit, births = Renewal(model, diagram, kinds).solve(np.ones(math.prod(classes)))
+            births = cells_by_dead_copies(kinds[0][1], births)
+    return float(diagram.levels[-1] * math.exp(-deficit)), standing_cells(diagram, births, deficit)

@@ -1,0 +1,89 @@
+"""The one place where sympy expressions become numba code."""
+
+import inspect
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+import sympy as sp
+from numpy.typing import NDArray
+
+from qsym import _jit
+from qsym.symbolic.stable import forms
+
+Array = NDArray[np.float64]
+Indices = NDArray[np.int64]
+
+
+@numba.njit(error_model="numpy")
+def _poisson_tail(limit: float, mean: float) -> float:
+    """`PoissonTail`, summed from `limit` in the direction in which the terms fall."""
+    if limit == math.inf or mean == 0:
+        return 0.0
+    if limit == 0:
+        return -math.expm1(-mean)
+    upward = mean < limit + 1
+    count = limit + 1.0 if upward else limit + 0.0
+    term = math.exp(count * math.log(mean) - mean - math.lgamma(count + 1))
+    total = 0.0
+    while term > 1e-17 * total:
+        total += term
+        term *= mean / (count + 1) if upward else count / mean
+        count += 1 if upward else -1
+    return total if upward else 1 - total
+
+
+def _lambdified(form: sp.Lambda) -> Callable[..., Any]:
+    body = tuple(form.expr) if isinstance(form.expr, sp.Tuple) else form.expr
+    arguments = [sp.Symbol("repair") if symbol.name == "lambda" else symbol for symbol in form.variables]
+    renamed = sp.Lambda(form.variables, body)(*arguments)
+    body = tuple(renamed) if isinstance(body, tuple) else renamed
+    return sp.lambdify(arguments, body, [{"PoissonTail": _poisson_tail}, "math"], cse=True, docstring_limit=0)
+
+
+_FUNCTIONS = {name: _lambdified(form) for name, form in forms().items()}
+
+
+def source() -> str:
+    """The Python that sympy generated and numba compiles."""
+    return "\n".join(
+        inspect.getsource(function).replace("_lambdifygenerated", name) for name, function in _FUNCTIONS.items()
+    )
+
+
+def _compiled(name: str) -> Callable[..., Any]:
+    return numba.njit(_FUNCTIONS[name], error_model="numpy")
+
+
+log_keep = _compiled("log_keep")
+dead_ratio = _compiled("dead_ratio")
+log_any_viable = _compiled("log_any_viable")
+load = _compiled("load")
+share = _compiled("share")
+surplus = _compiled("surplus")
+_strand_outcomes = _compiled("strand_outcomes")
+_site_errors = _compiled("site_errors")
+
+kernel = _jit.kernel(depends_on=source() + inspect.getsource(_poisson_tail.py_func))
+
+
+@kernel
+def shares(log_excess: Array) -> tuple[Array, Array]:
+    """`share` and `surplus` of each element."""
+    counted, above_half = np.empty(log_excess.size), np.empty(log_excess.size)
+    for i in range(log_excess.size):
+        counted[i], above_half[i] = share(log_excess[i]), surplus(log_excess[i])
+    return counted, above_half
+
+
+@kernel
+def clean_template(x: float, repair: float, q: float, tolerance: float) -> tuple[float, tuple[float, ...]]:
+    """log u, and the chances of (dead, lost), (dead, clean), (viable, lost) and (viable, clean)."""
+    return log_keep(x, repair, q, tolerance), _strand_outcomes(x, repair, q, tolerance)
+
+
+@kernel
+def site_errors(epsilon: float, repair: float, alphabet: float) -> tuple[float, ...]:
+    return _site_errors(epsilon, repair, alphabet)

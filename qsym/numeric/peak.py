@@ -1,0 +1,246 @@
+"""The winning class on the single peak, at infinite length, without listing the classes.
+
+A class j enters its root only through four sums over groups: for each daughter, log Π u^j and
+log Π (u^j - v^j)/u^j. The search is for the least load, k - κ̄. docs/derivation.md has the argument.
+"""
+
+import math
+
+import numpy as np
+import scipy
+
+from qsym import _checks
+from qsym._jit import inlined
+from qsym.errors import TooLargeError
+from qsym.model import Model
+from qsym.numeric.generated import (
+    Array,
+    Indices,
+    dead_ratio,
+    kernel,
+    load,
+    log_any_viable,
+    log_keep,
+    share,
+    surplus,
+)
+
+MAX_CHROMOSOMES = 1_000_000
+MAX_BOUND_STEPS = 200_000_000
+_ROUNDING = 8e-15  # relative error of a load
+
+
+@inlined
+def _tabulate(
+    mu: float, repair: float, p: float, alphas: Array, tolerances: Array, log_u: Array, ratio: Array
+) -> None:
+    for daughter in range(2):
+        q = 1 - p if daughter else p
+        for g in range(alphas.size):
+            log_u[daughter, g] = log_keep(alphas[g] * mu, repair, q, tolerances[g])
+            ratio[daughter, g] = dead_ratio(alphas[g] * mu, repair, q, tolerances[g]) if q else 0.0
+
+
+@inlined
+def _gain(ratio: float, j: int) -> float:
+    return log_any_viable(ratio, j + 1.0) - log_any_viable(ratio, j + 0.0)
+
+
+@inlined
+def _sift_down(queue: Indices, priority: Array) -> None:
+    """Restore the heap after its first group's priority has fallen."""
+    at, group = 0, queue[0]
+    while 2 * at + 1 < queue.size:
+        child = 2 * at + 1
+        if child + 1 < queue.size and priority[queue[child + 1]] > priority[queue[child]]:
+            child += 1
+        if priority[queue[child]] <= priority[group]:
+            break
+        queue[at], at = queue[child], child
+    queue[at] = group
+
+
+@kernel
+def _walk_hull(
+    points: Array,
+    alphas: Array,
+    copies: Indices,
+    tolerances: Array,
+    loads: Array,
+    retained: Indices,
+    work: tuple[Array, Array, Array, Indices, Indices],
+) -> None:
+    """The least load along the hull, for each row (k, μ, λ, p). It is the least of all if p is 1/2 or 1."""
+    log_u, ratio, priority, queue, added = work
+    for point in range(len(points)):
+        k, p = points[point, 0], points[point, 3]
+        _tabulate(points[point, 1], points[point, 2], p, alphas, tolerances, log_u, ratio)
+        total_1 = total_2 = viable_1 = viable_2 = 0.0
+        for g in range(alphas.size):
+            # Every group starts at the head of the queue, and takes its place in turn.
+            retained[point, g], queue[g], priority[g] = 1, g, math.inf
+            total_1, viable_1 = total_1 + log_u[0, g], viable_1 + log_any_viable(ratio[0, g], 1.0)
+            total_2, viable_2 = total_2 + log_u[1, g], viable_2 + log_any_viable(ratio[1, g], 1.0)
+        loads[point] = load(k, total_1, total_2, viable_1, viable_2)
+
+        steps = best_steps = 0
+        while p > 0.5 and priority[queue[0]] > 0:
+            g = queue[0]
+            if priority[g] < math.inf:
+                total_1, viable_1 = total_1 + log_u[0, g], viable_1 + priority[g] * alphas[g]
+                total_2, viable_2 = total_2 + log_u[1, g], viable_2 + _gain(ratio[1, g], retained[point, g])
+                retained[point, g] += 1
+                added[steps], steps = g, steps + 1
+                candidate = load(k, total_1, total_2, viable_1, viable_2)
+                if candidate < loads[point]:
+                    loads[point], best_steps = candidate, steps
+            gain = _gain(ratio[0, g], retained[point, g]) if retained[point, g] < copies[g] else 0.0
+            # A copy that does not raise the first daughter's V lowers everything, as would any after it.
+            priority[g] = gain / alphas[g] if gain + log_u[0, g] > 0 else 0.0
+            _sift_down(queue, priority)
+        for step in range(best_steps, steps):
+            retained[point, added[step]] -= 1
+
+
+@inlined
+def _options(log_u: Array, ratio: Array, copies: Indices) -> tuple[Array, Indices]:
+    """Each group's part of (log T₁, log T₂, log V₁, log V₂), for every j that can win, and where each starts."""
+    options, starts = np.empty((copies.sum(), 4)), np.zeros(copies.size + 1, np.int64)
+    for g in range(copies.size):
+        row = starts[g]
+        for j in range(1, copies[g] + 1):
+            for daughter in range(2):
+                options[row, daughter] = j * log_u[daughter, g]
+                options[row, 2 + daughter] = options[row, daughter] + log_any_viable(ratio[daughter, g], j + 0.0)
+            row += 1
+            if not _gain(ratio[0, g], j) + log_u[0, g] > 0:
+                break
+        starts[g + 1] = row
+    return options, starts
+
+
+@inlined
+def _linear_maximum(options: Array, starts: Indices, slopes: Array, j: Indices, sums: Array) -> None:
+    """Write the class that maximises slopes · sums into `j`, and its four sums into `sums`."""
+    sums[:] = 0
+    for g in range(j.size):
+        best = -math.inf
+        for row in range(starts[g], starts[g + 1]):
+            value = 0.0
+            for i in range(4):
+                value += slopes[i] * options[row, i]
+            if value > best:
+                best, j[g] = value, row - starts[g] + 1
+        for i in range(4):
+            sums[i] += options[starts[g] + j[g] - 1, i]
+
+
+@kernel
+def _bound_rest(
+    point: Array, least: float, alphas: Array, copies: Indices, tolerances: Array, retained: Indices, budget: int
+) -> float:
+    """Improve the hull's `least` load to the least of all, or return NaN once `budget` steps are spent.
+
+    The Euler-Lotka sum is a positive sum of exponentials of four sums. Within a box of those sums each lies
+    below its chord, and the chords' greatest value over all classes is found group by group. A box whose bound
+    cannot beat the best class is dropped; any other is halved, which quarters the chord's error.
+    """
+    k, groups = point[0], alphas.size
+    log_u, ratio = np.empty((2, groups)), np.empty((2, groups))
+    _tabulate(point[1], point[2], point[3], alphas, tolerances, log_u, ratio)
+    options, starts = _options(log_u, ratio, copies)
+    if starts[-1] == groups or ratio[0].max() == 1:
+        return least
+
+    boxes = np.zeros((512, 2, 4))  # a stack of (lower, upper) corners; 128 halvings exhaust any float range
+    for g in range(groups):
+        for i in range(4):
+            boxes[0, 0, i] += options[starts[g] : starts[g + 1], i].min()
+            boxes[0, 1, i] += options[starts[g] : starts[g + 1], i].max()
+    weights, slopes, sums, j = np.empty(4), np.empty(4), np.empty(4), np.ones(groups, np.int64)
+    top = 0
+    while top >= 0:
+        budget -= starts[-1]
+        if budget < 0 or top == len(boxes) - 1:
+            return math.nan
+        lower, upper = boxes[top, 0], boxes[top, 1]
+        log_excess = math.log1p(-min(least, k - 1) / k)
+        weights[:2] = share(log_excess + math.log(k))
+        weights[2:] = share(log_excess) - weights[0]
+        widest, error = 0, 0.0
+        for i in range(4):
+            width, height = upper[i] - lower[i], weights[i] * math.exp(upper[i])
+            slopes[i] = -height * math.expm1(-width) / width if width else height
+            if height * width**2 / 8 > error:
+                widest, error = i, height * width**2 / 8
+        _linear_maximum(options, starts, slopes, j, sums)
+
+        candidate = load(k, sums[0], sums[1], sums[2] - sums[0], sums[3] - sums[1])
+        if candidate < least:
+            least = candidate
+            for g in range(groups):
+                retained[g] = j[g]
+            continue
+        bound = surplus(log_excess)  # of the Euler-Lotka sum less 1
+        for i in range(4):
+            bound += weights[i] * math.expm1(upper[i]) + slopes[i] * (sums[i] - upper[i])
+        if min(bound, 4 * error) <= _ROUNDING * surplus(log_excess):
+            top -= 1
+            continue
+        for i in range(4):
+            boxes[top + 1, 0, i], boxes[top + 1, 1, i] = lower[i], upper[i]
+        upper[widest] = boxes[top + 1, 0, widest] = (lower[widest] + upper[widest]) / 2
+        top += 1
+    return least
+
+
+class Peak:
+    """The search, for one karyotype and tolerance, at any number of points (k, μ, λ, p)."""
+
+    def __init__(self, model: Model) -> None:
+        karyotype = model.karyotype
+        if sum(karyotype.copies) > MAX_CHROMOSOMES:
+            raise TooLargeError(
+                f"this karyotype has {_checks.large(sum(karyotype.copies))} chromosomes, past the limit of "
+                f"{MAX_CHROMOSOMES:,}"
+            )
+        self._groups = (
+            np.array(karyotype.alphas),
+            np.array(karyotype.copies, dtype=np.int64),
+            np.array(model.tolerances, dtype=float),
+        )
+
+    def _search(self, points: Array) -> tuple[Array, Indices]:
+        copies = self._groups[1]
+        loads, retained = np.empty(len(points)), np.empty((len(points), len(copies)), np.int64)
+        # Allocating here, not in the kernel, takes a second off its compilation.
+        tables = np.empty((2, 2, len(copies)))
+        work = (*tables, np.empty(len(copies)), np.empty_like(copies), np.empty(copies.sum(), np.int64))
+        _walk_hull(points, *self._groups, loads, retained, work)
+        partial = (points[:, 3] > 0.5) & (points[:, 3] < 1) & (points[:, 2] < 1)
+        for i in np.flatnonzero(partial):
+            loads[i] = _bound_rest(points[i], loads[i], *self._groups, retained[i], MAX_BOUND_STEPS)
+            if math.isnan(loads[i]):
+                raise TooLargeError(
+                    f"at segregation={points[i, 3]}, the best class was not proved best within the limit of "
+                    f"{MAX_BOUND_STEPS:,} steps; use fewer groups, 'random' or 'immortal', or qsym.simulate"
+                )
+        return loads, retained
+
+    def solve(self, points: Array) -> tuple[Array, Indices]:
+        """The mean fitness and the retained copies at each point."""
+        loads, retained = self._search(points)
+        k = points[:, 0]
+        past_threshold = loads >= (k - 1) * (1 - _ROUNDING)
+        retained[past_threshold] = 0
+        retained[points[:, 1] == 0] = self._groups[1]  # with no mutation the clone stays as it is
+        return np.where(past_threshold, 1.0, k - loads), retained
+
+    def threshold(self, k: float, repair: float, p: float) -> float:
+        def margin(mu: float) -> float:
+            return k - 1 - self._search(np.array([[k, mu, repair, p]]))[0][0]
+
+        upper = 1.0
+        while margin(upper) > 0:
+            upper *= 2
+        return float(scipy.optimize.brentq(margin, 0, upper, xtol=1e-300, rtol=1e-15, maxiter=500))

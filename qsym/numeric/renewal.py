@@ -1,0 +1,114 @@
+"""The steady state at finite length: the growth rate at which a generation just replaces itself.
+
+Back mutation makes the operator irreducible, so this is a Perron problem. For a trial growth rate, the leading
+eigenvalue of (generation - 1), with its columns scaled, tells on which side the root lies. The scaling keeps
+that problem equally well conditioned at every mutation rate.
+"""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import scipy
+
+from qsym._progress import progress
+from qsym.model import Model
+from qsym.numeric.generated import Array, shares
+from qsym.numeric.generation import Diagram, Generation
+from qsym.numeric.groups import Group
+from qsym.numeric.landscape import log_deficits
+
+Kinds = Sequence[tuple[int, Sequence[Group]]]
+"""For each kind of daughter, how many there are and the groups' kernels."""
+
+_DENSE_SIZE = 100
+_NOISE = 1e-14
+
+
+def as_changes(kinds: Kinds) -> Kinds:
+    """Take from each kernel, in place, what happens without mutation."""
+    for group in {id(group): group for _, groups in kinds for group in groups}.values():
+        classes = np.arange(len(group.clean))
+        group.moves[group.clean, classes, classes] = 0
+        group.moves[group.clean, classes, classes] = -group.moves.sum(axis=(0, 1))
+    return kinds
+
+
+class Renewal:
+    """The eigenproblem for groups whose `moves` hold changes."""
+
+    def __init__(self, model: Model, diagram: Diagram, kinds: Kinds) -> None:
+        self._generations = [(count, Generation(diagram, groups, changes=True)) for count, groups in kinds]
+        self._level_deficits = log_deficits(diagram.levels)
+        unmutated = diagram.capped_rates[np.ix_(*(group.clean for group in kinds[0][1]))]
+        self._unmutated_level = np.searchsorted(diagram.levels, unmutated.ravel())
+        self.turnover = -math.expm1(-model.mu / 2) / 2
+        # The fittest class grows at least as fast as its copies that have no mismatch at all.
+        spoiled = 2 * -math.expm1(model.karyotype.total_length * math.log1p(-min(model.epsilon, 0.9)))
+        self.ceiling = min(self._level_deficits[0], -math.log1p(-spoiled) if spoiled < 1 else math.inf)
+
+    def _leading(self, deficit: float, start: Array, tolerance: float) -> tuple[float, Array]:
+        """The leading eigenvalue, which is 0 at the steady state, and its births by class."""
+        counted, surplus = shares(self._level_deficits - deficit)
+        surplus = surplus[self._unmutated_level]
+        scale = np.abs(surplus) + self.turnover
+        weights = [count * counted[generation.level] for count, generation in self._generations]
+
+        def apply(flux: Array) -> Array:
+            births = flux / scale
+            result = surplus * births
+            for (_, generation), weight in zip(self._generations, weights, strict=True):
+                result += generation.by_class(generation(births) * weight)
+            return result
+
+        value, flux = _rightmost(apply, start * scale, tolerance)
+        births = flux / scale
+        births /= np.abs(births).max()
+        return value, births / np.linalg.norm(births)
+
+    def solve(
+        self, everywhere: Array, guess: tuple[float, Array] | None = None, precision: float = 0
+    ) -> tuple[float, Array]:
+        """The steady state's deficit, and its births by class. `everywhere` has one birth in each class."""
+        precision, everywhere = max(precision, _NOISE), everywhere / np.linalg.norm(everywhere)
+        trial, births = guess or (self.ceiling, everywhere)
+        tolerance = min(100 * precision, 1e-5) if guess else 1e-5
+
+        @functools.cache
+        def solved(deficit: float) -> tuple[float, Array]:
+            nonlocal births, tolerance
+            bar.update()
+            while True:
+                # A little of everything keeps a class that led at an earlier trial rate from hiding another.
+                value, births = self._leading(deficit, births + max(1e3 * tolerance, 1e-7) * everywhere, tolerance)
+                is_clear = abs(value) > 1e3 * tolerance or tolerance <= precision
+                tolerance = max(min(tolerance, 1e-5 * abs(value) ** 1.5), precision)
+                if is_clear:
+                    return value * (abs(value) > precision), births * np.sign(births @ everywhere)
+
+        def value(deficit: float) -> float:
+            # Nothing outgrows the fittest class, so the sign at 0 is known.
+            return solved(deficit)[0] if deficit or not self.ceiling else -1.0
+
+        with progress("steady state") as bar:
+            step = -4 * self.turnover * value(trial)
+            while step and (other := min(max(trial + step, 0), self.ceiling)) != trial:
+                if value(other) * step >= 0:
+                    trial = scipy.optimize.brentq(value, trial, other, xtol=1e-320, rtol=1e-14, maxiter=200)
+                    break
+                trial, step = other, 8 * step
+            return trial, solved(trial)[1]
+
+
+def _rightmost(apply: Callable[[Array], Array], start: Array, tolerance: float) -> tuple[float, Array]:
+    size = start.size
+    if size <= _DENSE_SIZE:
+        values, vectors = np.linalg.eig(np.transpose([apply(column) for column in np.eye(size)]))
+    else:
+        # ARPACK's tolerance is relative to the eigenvalue, so move that away from 0.
+        shifted = scipy.sparse.linalg.LinearOperator((size, size), lambda x: apply(x) + 2 * x, dtype=float)
+        values, vectors = scipy.sparse.linalg.eigs(shifted, k=1, which="LR", v0=start, ncv=16, tol=tolerance)
+        values = values - 2
+    best = values.real.argmax()
+    return float(values[best].real), vectors[:, best].real

@@ -1,0 +1,119 @@
+"""The finite-length master equations in numbers, for any fitness function of actual sequences."""
+
+import functools
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from qsym import _checks
+from qsym.numeric.evolution import Process, evolve
+from qsym.numeric.generated import Array
+from qsym.symbolic import symbols
+from qsym.symbolic.genomes import Aged, GenomeSpace, complement, unordered
+from qsym.symbolic.master_equations import (
+    alphabet_of,
+    eigen_operator,
+    genome_label,
+    genome_of,
+    master_equation,
+)
+
+_EQUATIONS = {"random": 3, "immortal": 8, "conservative": 1}
+_SETTLED = 1e-9
+
+
+@dataclass(frozen=True)
+class SequenceModel:
+    """A small genome of real sequences, with any fitness function, for `mean_fitness`, `steady_state` and
+    `trajectory`.
+
+    Parameters
+    ----------
+    master
+        One strand of each chromosome of the starting genome, in the letters 0 and 1, or A, C, G and T.
+    fitness
+        The division rate of a genome, which it gets as a sorted tuple of sorted pairs of strands. Under
+        conservative replication it gets a single strand.
+    epsilon, repair
+        As in `Model`. Conservative replication has no repair.
+    replication
+        ``"random"`` for (3), ``"immortal"`` for (8), or ``"conservative"`` for Eigen's (1).
+    """
+
+    master: Sequence[str]
+    fitness: Callable[[Any], float]
+    _: KW_ONLY
+    epsilon: float
+    repair: float = 1.0
+    replication: str = "random"
+
+    def __post_init__(self) -> None:
+        if not _checks.is_sequence(self.master):
+            raise TypeError(_checks.complaint("master", self.master, "a list with one strand per chromosome"))
+        if not callable(self.fitness):
+            raise TypeError(_checks.complaint("fitness", self.fitness, "a function of a genome"))
+        if self.replication not in _EQUATIONS:
+            raise ValueError(_checks.unknown("replication", self.replication, _EQUATIONS))
+        vars(self).update(
+            master=tuple(self.master),
+            epsilon=_checks.probability("epsilon", self.epsilon),
+            repair=_checks.probability("repair", self.repair),
+        )
+        alphabet = alphabet_of(self.master)
+        GenomeSpace(tuple(map(len, self.master)), alphabet)
+        if self.replication == "conservative" and len(self.master) > 1:
+            raise ValueError(_checks.complaint("master", self.master, "one strand in conservative replication"))
+
+
+@functools.lru_cache(maxsize=4)
+def _offspring(number: int, space: GenomeSpace) -> tuple[tuple[Any, ...], list[Any], Array]:
+    """The states, the different entries of the offspring matrix, and which of them stands where."""
+    operator = eigen_operator(space.lengths[0], space.alphabet) if number == 1 else master_equation(number, space)
+    rows = {state: row for row, state in enumerate(operator.states)}
+    entries: dict[Any, int] = {0 * symbols.epsilon: 0}
+    places = np.zeros((len(rows), len(rows)), np.int32)
+    for parent, column in rows.items():
+        for child, weight in operator.daughters(parent).items():
+            places[rows[child], column] = entries.setdefault(weight, len(entries))
+    return operator.states, list(entries), places
+
+
+class SequenceDynamics:
+    """A `SequenceModel`'s matrix, and its results summed by genome."""
+
+    def __init__(self, model: SequenceModel) -> None:
+        space = GenomeSpace(tuple(map(len, model.master)), alphabet_of(model.master))
+        states, entries, places = _offspring(_EQUATIONS[model.replication], space)
+        values = {symbols.epsilon: model.epsilon, symbols.lam: model.repair}
+        offspring = np.array([float(entry.xreplace(values)) for entry in entries])[places]
+
+        genomes = {genome: i for i, genome in enumerate(dict.fromkeys(map(genome_of, states)))}
+        self.labels = list(map(genome_label, genomes))
+        self.rates = np.array([_checks.positive(f"fitness({g!r})", model.fitness(g)) for g in genomes])
+        self._membership = np.eye(len(genomes))[[genomes[genome_of(state)] for state in states]]
+        dividing = self._membership @ self.rates / self.rates.max()
+        self._matrix = offspring * dividing + np.diag(1 - dividing)
+
+        master = unordered((strand, complement(strand)) for strand in model.master)
+        first = {"random": master, "immortal": Aged(False, master), "conservative": model.master[0]}
+        self._start = np.eye(len(states))[states.index(first[model.replication])]
+        self._epsilon = model.epsilon
+
+    def _evolved(self, start: Array, times: Array) -> Array:
+        process = Process(self._matrix.dot, start, self.rates.max(), start.size, self._matrix.size)
+        return evolve(process, times)
+
+    def trajectory(self, times: Array) -> Array:
+        return self._evolved(self._start, times) @ self._membership
+
+    def steady_state(self) -> Array:
+        """The long-time limit, taken as far as rounding allows. It is refused if it still moves there."""
+        earlier, later = self.trajectory(np.array([0.5e9, 0.999e9]) / self.rates.max())
+        if 0 < self._epsilon < 1e-7 or np.abs(later - earlier).max() > _SETTLED:
+            raise ValueError(
+                f"with epsilon={self._epsilon:g} and this fitness the population does not settle within 1e9 "
+                "divisions, past which rounding would decide; use a larger epsilon, or qsym.trajectory"
+            )
+        return later

@@ -1,0 +1,51 @@
+"""The steady state at infinite length, where templates are only ever lost: substitution, shell by shell."""
+
+import functools
+
+import numpy as np
+
+from qsym._progress import progress
+from qsym.model import Model
+from qsym.numeric.generated import Array, shares
+from qsym.numeric.generation import Diagram, Generation, cells_by_dead_copies
+from qsym.numeric.groups import group_classes
+from qsym.numeric.landscape import Diagonal, log_deficits
+
+
+def steady_fractions(model: Model) -> Array:
+    """z(m), the long-time limit from a clone of the master."""
+    diagram, diagonal = Diagram(model), Diagonal(model)
+    kinds = diagram.groups(model, group_classes(model))
+    generations = [(count, Generation(diagram, groups)) for count, groups in kinds]
+    deficit, tied = diagonal.solve()
+    gap, counted = -diagonal.excess(deficit), shares(log_deficits(diagram.levels) - deficit)[0]
+    shell = functools.reduce(np.add.outer, map(np.arange, diagram.rates.shape)).ravel()
+
+    def descend(source: Array) -> tuple[Array, Array]:
+        """The births that `source` sustains in the classes below it, and its flow into tied classes."""
+        births, inflow = source / source.max(), np.zeros(source.size)
+        for lost in progress("steady state", range(shell[source > 0].min(), shell.max() + 1)):
+            here = shell == lost
+            births[here & ~tied] += inflow[here & ~tied] / gap[here & ~tied]
+            if births.max() > 1e100:
+                births, inflow = births / births.max(), inflow / births.max()
+            for count, generation in generations:
+                flow = generation.by_class(generation(births * here) * counted[generation.level])
+                inflow += count * flow * (shell > lost)
+        return births, inflow * tied
+
+    # A tied class that is fed by another outgrows it, if only as a power of time. Tied classes that do not feed
+    # each other share the population by what each has received.
+    source = (shell == 0) * 1.0 if tied.sum() > 1 else tied * 1.0
+    births, inflow = descend(source)
+    while inflow.any():
+        source = np.zeros(source.size)
+        source[tied] = inflow[tied] / diagonal.slope(deficit)[tied]
+        births, inflow = descend(source)
+    return standing_cells(diagram, cells_by_dead_copies(kinds[0][1], births), deficit)
+
+
+def standing_cells(diagram: Diagram, births: Array, deficit: float) -> Array:
+    """Fractions of the population from births by non-viable copies: a cell stands for 1/(κ + κ̄)."""
+    cells = births.clip(0) / births.max() * shares(deficit - log_deficits(diagram.rates).ravel())[0]
+    return (cells / cells.sum()).reshape(diagram.rates.shape)
