@@ -103,9 +103,8 @@ def _walk_hull(
 
 
 @inlined
-def _options(log_u: Array, ratio: Array, copies: Indices) -> tuple[Array, Indices]:
+def _list_options(log_u: Array, ratio: Array, copies: Indices, options: Array, starts: Indices) -> None:
     """Each group's part of (log T₁, log T₂, log V₁, log V₂), for every j that can win, and where each starts."""
-    options, starts = np.empty((copies.sum(), 4)), np.zeros(copies.size + 1, np.int64)
     for g in range(copies.size):
         row = starts[g]
         for j in range(1, copies[g] + 1):
@@ -116,13 +115,12 @@ def _options(log_u: Array, ratio: Array, copies: Indices) -> tuple[Array, Indice
             if not _gain(ratio[0, g], j) + log_u[0, g] > 0:
                 break
         starts[g + 1] = row
-    return options, starts
 
 
 @inlined
 def _linear_maximum(options: Array, starts: Indices, slopes: Array, j: Indices, sums: Array) -> None:
     """Write the class that maximises slopes · sums into `j`, and its four sums into `sums`."""
-    sums[:] = 0
+    sums[0] = sums[1] = sums[2] = sums[3] = 0.0
     for g in range(j.size):
         best = -math.inf
         for row in range(starts[g], starts[g + 1]):
@@ -148,7 +146,8 @@ def _bound_rest(
     k, groups = point[0], alphas.size
     log_u, ratio = np.empty((2, groups)), np.empty((2, groups))
     _tabulate(point[1], point[2], point[3], alphas, tolerances, log_u, ratio)
-    options, starts = _options(log_u, ratio, copies)
+    options, starts = np.empty((copies.sum(), 4)), np.zeros(groups + 1, np.int64)
+    _list_options(log_u, ratio, copies, options, starts)
     if starts[-1] == groups or ratio[0].max() == 1:
         return least
 

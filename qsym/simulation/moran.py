@@ -1,0 +1,145 @@
+"""The exact Moran process. It knows the rules of the biology and no formula of the theory.
+
+A cell divides at its rate and is replaced by its two daughters. Then one of the population + 1 cells, chosen
+uniformly, is removed. Cells keep their slots in memory; only the row of slot numbers is ever reordered.
+"""
+
+import inspect
+from collections.abc import Iterator
+
+import numpy as np
+from numpy import int64, uint64
+from numpy.typing import NDArray
+
+from qsym import _jit
+from qsym.model import Model
+from qsym.simulation import generator, replication, selection
+from qsym.simulation.generator import Words, exponential, uniform
+from qsym.simulation.replication import MASK, Counts, Floats, Genome, Masks, mutate, segregate
+from qsym.simulation.selection import (
+    Bands,
+    Peak,
+    band_totals,
+    draw_in_bands,
+    draw_on_peak,
+    is_fit,
+    settle_in_bands,
+    settle_on_peak,
+)
+
+_WORK_PER_CALL = 2_000_000  # a tenth of a second or so, after which Python can see Ctrl-C
+
+_CLOCK = np.dtype(
+    [("now", "f8"), ("area", "f8"), ("mismatch", "f8"), ("fit", "i8"), ("stop", "i8"), ("divisions", "i8")]
+)
+
+
+@_jit.kernel("".join(map(inspect.getsource, (generator, replication, selection))), allocates=False)
+def _advance(
+    genome: Genome,
+    peak: Peak,
+    bands: Bands | None,
+    masks: Masks,
+    counts: Words | None,
+    row: Counts,
+    dead: Words,
+    clocks: NDArray[np.void],
+    stops: Floats,
+    records: Floats,
+    rng: Words,
+    events: int,
+) -> None:
+    """Run `events` events, or to the last stop. At each stop, record the total rate and its integral."""
+    clock, population = clocks[0], row.size - 1  # the row's last place holds the spare slot
+    now, area, mismatch = clock["now"], clock["area"], clock["mismatch"]
+    fit, stop, divisions = clock["fit"], clock["stop"], clock["divisions"]
+    for _ in range(events):
+        if bands is None:
+            total = proposed = population + fit * (peak.k - 1)
+        else:
+            total, proposed = band_totals(bands)
+        wait = exponential(rng) / proposed
+        while stop < stops.size and stops[stop] <= now + wait:
+            records[stop, 0], records[stop, 1] = total, area + total * (stops[stop] - now)
+            stop += 1
+        if stop == stops.size:
+            break
+        now, area = now + wait, area + total * wait
+
+        if bands is None:
+            place = draw_on_peak(peak, fit, population, total, rng)
+        else:
+            place = draw_in_bands(bands, row, proposed, rng)
+            if place < 0:
+                continue
+        divisions += 1
+        parent, sister = int64(row[uint64(place)]), int64(row[uint64(population)])
+        segregate(genome, masks, counts, parent, sister, rng)
+
+        mismatch = mutate(genome, masks, counts, parent, dead, mismatch, rng)
+        if bands is None:
+            fit = settle_on_peak(row, place, fit, is_fit(peak, dead))
+        else:
+            settle_in_bands(bands, row, place, parent, dead)
+
+        place = int64(uniform(rng) * (population + 1))
+        if place >= population:  # the second daughter is the one removed
+            continue
+        victim = int64(row[uint64(place)])
+        row[uint64(place)], row[uint64(population)] = sister, victim
+        mismatch = mutate(genome, masks, counts, sister, dead, mismatch, rng)
+        if bands is None:
+            fit = settle_on_peak(row, place, fit, is_fit(peak, dead))
+        else:
+            settle_in_bands(bands, row, place, victim, dead)
+
+    clock["now"], clock["area"], clock["mismatch"] = now, area, mismatch
+    clock["fit"], clock["stop"], clock["divisions"] = fit, stop, divisions
+
+
+def bytes_per_cell(model: Model) -> int:
+    chromosomes = sum(model.karyotype.copies)
+    return 8 + 16 * -(-chromosomes // 64) + 8 * chromosomes * model.finite_length
+
+
+class Population:
+    """One run from a clone of the master.
+
+    Attributes
+    ----------
+    records
+        At each of the times `stops`, the population's total division rate and its integral over time.
+    """
+
+    def __init__(self, model: Model, size: int, stops: Floats, seed: np.random.SeedSequence) -> None:
+        genome, chromosomes = replication.genome_of(model), sum(model.karyotype.copies)
+        own_stream, first_mismatch = seed.spawn(2)
+        self._clocks = np.zeros(1, _CLOCK)
+        self._clocks["fit"] = size
+        self._clocks["mismatch"] = np.random.Generator(np.random.SFC64(first_mismatch)).exponential() * genome.spacing
+        self._stops, self.records = stops, np.empty((len(stops), 2))
+        self._events = max(1, int(_WORK_PER_CALL / (1 + model.mu + chromosomes / 16)))
+        self._arguments = (
+            genome,
+            selection.peak_of(model),
+            selection.bands_of(model, size),
+            np.zeros((size + 1) * len(genome.present), MASK),
+            np.zeros((size + 1) * chromosomes, uint64) if model.finite_length else None,
+            np.arange(size + 1, dtype=np.uint32),
+            np.zeros(len(genome.present) + 32, uint64)[16:-16],  # padded as the generator's state is
+            self._clocks,
+            stops,
+            self.records,
+            generator.new_state(own_stream),
+        )
+
+    @property
+    def births(self) -> int:
+        return 2 * int(self._clocks["divisions"][0])
+
+    def run(self) -> Iterator[float]:
+        """Run to the last stop in short stretches, and yield the share of the whole that each has covered."""
+        while self._clocks["stop"][0] < len(self._stops):
+            start = self._clocks["now"][0]
+            _advance(*self._arguments, self._events)
+            yield float((self._clocks["now"][0] - start) / self._stops[-1])

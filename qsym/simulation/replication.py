@@ -1,0 +1,143 @@
+"""What a division does to strands: segregation, copying with mismatches, and repair.
+
+A cell is two bit masks over its chromosomes: which older strands, and which newer ones, differ from the master.
+At finite length it also counts each strand's wrong bases. Sites are exchangeable, so the wrong ones can be taken
+to come first. Cells lie end to end in flat arrays, `masks` by word and `counts` by chromosome.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy import int64, uint32, uint64
+from numpy.typing import NDArray
+
+from qsym._jit import inlined
+from qsym.model import Model
+from qsym.simulation.generator import Words, biased_bits, exponential, uniform
+
+Floats = NDArray[np.float64]
+Counts = NDArray[np.uint32]
+Bits = tuple[uint64] | Words
+Masks = NDArray[np.void]
+MASK = np.dtype([("older", uint64), ("newer", uint64)])
+_HALF, _LOW = uint64(32), uint64(2**32 - 1)  # a count word holds the older strand's low, the newer's high
+
+
+class Genome(NamedTuple):
+    """The chromosomes laid end to end, and the chances that act on them."""
+
+    edges: Floats
+    """Where each chromosome starts, then the genome's length."""
+    guide: Counts
+    """For equal stretches of the genome, the chromosome in which each begins."""
+    stretches_per_base: float
+    tolerances: Floats
+    present: Bits
+    """A bit for each chromosome."""
+    exchange: uint64
+    """The chance, times 2^64, that the first daughter gets the newer strand."""
+    spacing: float
+    """Mean distance between the mismatches that repair does not restore."""
+    fixed: float
+    """The share of those that repair fixes in both strands. The others stay lesions."""
+    reverting: float
+    """The chance that a mismatch at a wrong base is the master's base."""
+
+
+def as_words(bits: NDArray[np.bool_]) -> Bits:
+    """A tuple's length is known to the compiler, so a single word is compiled with no loop around it."""
+    words = np.packbits(np.pad(bits, (0, -len(bits) % 64)), bitorder="little").view("<u8")
+    return (words[0],) if len(words) == 1 else words
+
+
+def genome_of(model: Model) -> Genome:
+    karyotype = model.karyotype
+    edges = np.append(0.0, np.cumsum(np.repeat(np.array(karyotype.lengths, float), karyotype.copies)))
+    stretches = 32 * len(edges)
+    # Each stretch is looked up a little early, so that rounding cannot skip a chromosome.
+    guide = np.searchsorted(edges[1:], np.arange(stretches + 1) * (edges[-1] / stretches) * (1 - 1e-12))
+    restored = fixed = model.repair / 2
+    lasting = model.epsilon * (1 - restored)
+    if model.finite_length:  # each site mismatches once at most
+        lasting = -math.log1p(-lasting) if lasting < 1 else math.inf
+    return Genome(
+        edges=edges,
+        guide=guide.astype(uint32),
+        stretches_per_base=stretches / edges[-1],
+        tolerances=np.repeat(np.array(model.tolerances, float), karyotype.copies),
+        present=as_words(np.ones(len(edges) - 1, bool)),
+        # With perfect repair a chromosome's strands always agree, so exchanging them changes nothing.
+        exchange=uint64((1 - model.p) * 2**64 if model.repair < 1 else 0),
+        spacing=1 / lasting if lasting > 1e-300 else math.inf,
+        fixed=fixed / (1 - restored),
+        reverting=1 / (model.alphabet - 1),
+    )
+
+
+@inlined
+def segregate(genome: Genome, masks: Masks, counts: Words | None, parent: int, sister: int, rng: Words) -> None:
+    """Share the parent's strands between its own slot and its sister's, each with a faithful new partner."""
+    words, chromosomes = len(genome.present), len(genome.tolerances)
+    for w in range(words):
+        first, second = masks[uint64(parent * words + w)], masks[uint64(sister * words + w)]
+        older, newer = first["older"], first["newer"]
+        exchanged = biased_bits(rng, genome.exchange, genome.present[w])
+        moved = (older ^ newer) & exchanged
+        first["older"] = first["newer"] = older ^ moved
+        second["older"] = second["newer"] = newer ^ moved
+        if counts is not None:
+            source, target = uint64(parent * chromosomes + 64 * w), uint64(sister * chromosomes + 64 * w)
+            for c in range(uint64(min(64, chromosomes - 64 * w))):
+                both, shift = counts[source + c], (exchanged >> c & uint64(1)) * _HALF
+                kept, given = both >> shift & _LOW, both >> (shift ^ _HALF) & _LOW
+                counts[source + c], counts[target + c] = kept | kept << _HALF, given | given << _HALF
+
+
+@inlined
+def _assign(mask: uint64, bit: uint64, value: bool) -> uint64:
+    return mask & ~bit | bit * uint64(value)
+
+
+@inlined
+def mutate(
+    genome: Genome, masks: Masks, counts: Words | None, cell: int, dead: Words, position: float, rng: Words
+) -> float:
+    """Put mismatches into a newborn cell, and mark its non-viable chromosomes in `dead`.
+
+    All daughters' genomes form one line, along which the next mismatch is at `position`. A cell that it
+    passes over costs nothing. Returns its position from the start of the next cell.
+    """
+    words, chromosomes = len(genome.present), uint64(len(genome.tolerances))
+    for w in range(words):
+        dead[w] = masks[uint64(cell * words + w)]["older"]
+    previous, wrong, lost, lesions = chromosomes, 0, 0, 0
+    while position < genome.edges[chromosomes]:
+        c = uint64(genome.guide[uint64(int64(position * genome.stretches_per_base))])
+        while position >= genome.edges[c + uint64(1)]:
+            c += uint64(1)
+        word, bit = c >> uint64(6) if words > 1 else uint64(0), uint64(1) << (c & uint64(63))
+        mask, is_fixed = masks[uint64(cell * words) + word], uniform(rng) < genome.fixed
+        if counts is None:
+            lesions = lesions * (c == previous) + 1
+            mask["older"] |= bit * uint64(is_fixed)
+            mask["newer"] |= bit
+            dead[word] |= bit * uint64(is_fixed | (lesions > genome.tolerances[c]))
+        else:
+            at = uint64(cell) * chromosomes + c
+            older, newer = int64(counts[at] & _LOW), int64(counts[at] >> _HALF)
+            if c != previous:  # `lost` counts the sites at which both strands are wrong
+                wrong, lost, lesions = older, older, 0
+            position = float(int64(position)) + 1
+            was_wrong = position - genome.edges[c] <= wrong
+            change = 1 - was_wrong - (was_wrong & (uniform(rng) < genome.reverting))
+            older, newer = older + change * is_fixed, newer + change
+            lost += change * (is_fixed | was_wrong)
+            lesions += (change != 0) & (not is_fixed)
+            counts[at] = uint64(older) | uint64(newer) << _HALF
+            mask["older"] = _assign(mask["older"], bit, older > 0)
+            mask["newer"] = _assign(mask["newer"], bit, newer > 0)
+            dead[word] = _assign(dead[word], bit, (lost > 0) | (lesions > genome.tolerances[c]))
+        previous = c
+        position += exponential(rng) * genome.spacing
+    return position - genome.edges[chromosomes]

@@ -1,0 +1,98 @@
+"""Replicates: their settings, their seeds and their results."""
+
+import secrets
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from qsym import _checks
+from qsym.errors import TooLargeError
+from qsym.model import Model
+from qsym.simulation.moran import Population, bytes_per_cell
+from qsym.simulation.replication import Floats
+from qsym.simulation.settling import BATCHES, default_burn_in
+
+STREAM = 1
+"""Goes up whenever a seed would give another run, so that stored runs are never mixed with new ones."""
+TRACE_POINTS = 201
+MAX_POPULATION = 4_000_000_000
+MAX_REPLICATES = 1_000_000
+MAX_CHROMOSOMES = 100_000
+MAX_MU = 1e6
+MAX_FINITE_LENGTH = 2**32 - 1
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The checked arguments of `simulate`, with a seed drawn if none was given."""
+
+    population: int = 1000
+    duration: float = 200.0
+    burn_in: float | None = None
+    replicates: int = 8
+    seed: Any = None
+
+    def __post_init__(self) -> None:
+        duration = _checks.positive("duration", self.duration)
+        vars(self).update(
+            population=_checks.whole("population", self.population, 1),
+            duration=duration,
+            replicates=_checks.whole("replicates", self.replicates, 1),
+            seed=secrets.randbits(63) if self.seed is None else _checks.whole("seed", self.seed, 0),
+        )
+        if self.burn_in is not None:
+            allowed = f"from 0 to below the duration, {duration:g}, which includes it"
+            vars(self)["burn_in"] = _checks.real("burn_in", self.burn_in, allowed, lambda t: 0 <= t < duration)
+
+    def for_model(self, model: Model) -> Self:
+        """With the burn-in that suits the model, unless one was given."""
+        return self if self.burn_in is not None else replace(self, burn_in=default_burn_in(model, self.duration))
+
+    def attributes(self) -> dict[str, Any]:
+        """As netCDF can hold them."""
+        given = {name: value for name, value in vars(self).items() if value is not None}
+        return given | {"seed": self.seed if self.seed < 2**63 else str(self.seed), "stream": STREAM}
+
+    @property
+    def times(self) -> Floats:
+        return np.linspace(0, self.duration, TRACE_POINTS)
+
+
+class Replicate(NamedTuple):
+    batches: Floats
+    """The time average over each of some equal stretches after the burn-in."""
+    trace: Floats
+    births: int
+
+
+def memory_needed(model: Model, settings: Settings) -> int:
+    """Bytes for one replicate. It refuses what no amount of memory would allow."""
+    karyotype, needed = model.karyotype, settings.population * bytes_per_cell(model)
+    limits = {
+        f"population (about {needed / 1e9:,.1f} GB of memory)": (settings.population, MAX_POPULATION),
+        "replicates": (settings.replicates, MAX_REPLICATES),
+        "the number of chromosomes": (sum(karyotype.copies), MAX_CHROMOSOMES),
+        "mu": (model.mu, MAX_MU),
+        "a length, at finite length,": (max(karyotype.lengths) * model.finite_length, MAX_FINITE_LENGTH),
+    }
+    for name, (value, limit) in limits.items():
+        if value > limit:
+            raise TooLargeError(f"{name} is {value:,}, past the simulator's limit of {limit:,.0f}")
+    return needed
+
+
+def run_replicate(
+    model: Model, settings: Settings, replicate: int, tick: Callable[[float], None] | None = None
+) -> Replicate:
+    """One run, which depends on nothing but these arguments. `tick` hears of progress, and may raise."""
+    edges = np.linspace(settings.for_model(model).burn_in or 0, settings.duration, BATCHES + 1)
+    stops, places = np.unique(np.append(edges, settings.times), return_inverse=True)
+    seed = np.random.SeedSequence(settings.seed, spawn_key=(replicate,))
+    population = Population(model, settings.population, stops, seed)
+    for covered in population.run():
+        if tick:
+            tick(covered)
+    fitness, integral = (population.records[places] / settings.population).T
+    return Replicate(np.diff(integral[: len(edges)]) / np.diff(edges), fitness[len(edges) :], population.births)

@@ -1,0 +1,142 @@
+"""Who divides. Cells stand in a row sorted by rate, so that a parent and a victim are each one draw away.
+
+On the single peak the fit cells simply come first. On a landscape the row has a band for each power of two of
+the rate. A cell is proposed at its band's ceiling and accepted with the ratio of its rate to that, which is exact.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
+from numpy import int64, uint64
+from numpy.typing import NDArray
+
+from qsym._jit import inlined
+from qsym.model import Model
+from qsym.simulation.generator import Words, uniform
+from qsym.simulation.replication import Bits, Counts, Floats, as_words
+
+Integers = NDArray[np.int64]
+
+
+class Peak(NamedTuple):
+    k: float
+    last: Bits
+    """A bit for the last copy of each group."""
+    others: Bits
+    """A bit for every other copy."""
+
+
+class Bands(NamedTuple):
+    """A landscape's classes, numbered by non-viable copies, and the state of its bands."""
+
+    strides: Integers
+    """What each non-viable chromosome adds to the class."""
+    rates: Floats
+    bands: Integers
+    ceilings: Floats
+    bounds: Integers
+    """Where each band starts in the row, then the population."""
+    sums: Floats
+    """The total rate in each band."""
+    classes: Counts
+    """The class of the cell in each slot."""
+
+
+def peak_of(model: Model) -> Peak:
+    is_last = np.zeros(sum(model.karyotype.copies), bool)
+    is_last[np.cumsum(model.karyotype.copies) - 1] = True
+    return Peak(model.k, as_words(is_last), as_words(~is_last))
+
+
+def bands_of(model: Model, population: int) -> Bands | None:
+    """The bands of a clone of the master."""
+    if model.landscape is None:
+        return None
+    rates = np.flip(model.landscape).copy()
+    strides = np.repeat(np.array(rates.strides) // rates.itemsize, model.karyotype.copies)
+    rates = rates.ravel()
+    _, bands = np.unique(np.floor(np.log2(rates.max()) - np.log2(rates)), return_inverse=True)
+    ceilings = np.zeros(bands.max() + 1)
+    np.maximum.at(ceilings, bands, rates)
+    order = np.arange(len(ceilings) + 1)
+    sums = (order[:-1] == bands[0]) * population * rates[0]
+    return Bands(strides, rates, bands, ceilings, (order > bands[0]) * population, sums, np.zeros(population + 1, np.uint32))
+
+
+@inlined
+def is_fit(peak: Peak, dead: Words) -> bool:
+    """Whether every group has a viable copy. Adding ones to a group's bits carries iff any of them is set."""
+    missing, carry = uint64(0), uint64(0)
+    for w in range(len(peak.last)):
+        total = (~dead[w] & peak.others[w]) + peak.others[w] + carry
+        carry = ((peak.others[w] & ~dead[w]) | (peak.others[w] & ~total)) >> uint64(63)
+        missing |= ~total & dead[w] & peak.last[w]
+    return missing == 0
+
+
+@inlined
+def _swap(row: Counts, one: int, other: int) -> None:
+    row[uint64(one)], row[uint64(other)] = row[uint64(other)], row[uint64(one)]
+
+
+@inlined
+def draw_on_peak(peak: Peak, fit: int, population: int, total: float, rng: Words) -> int:
+    """A place in the row, in proportion to its cell's rate."""
+    point = uniform(rng) * total
+    # The first is the place if it is among the fit, and then the greater; otherwise the second is both.
+    return min(int64(max(point * (1 / peak.k), point - fit * (peak.k - 1))), population - 1)
+
+
+@inlined
+def settle_on_peak(row: Counts, place: int, fit: int, now_fit: bool) -> int:
+    """Move the new cell at `place` to its side of the row. Returns the number of fit cells."""
+    was_fit = place < fit
+    _swap(row, place, place + (was_fit != now_fit) * (fit - was_fit - place))
+    return fit + now_fit - was_fit
+
+
+@inlined
+def band_totals(bands: Bands) -> tuple[float, float]:
+    """The population's total rate, and the total rate of proposals."""
+    actual = proposed = 0.0
+    for band in range(bands.ceilings.size):
+        actual += bands.sums[band]
+        proposed += (bands.bounds[band + 1] - bands.bounds[band]) * bands.ceilings[band]
+    return actual, proposed
+
+
+@inlined
+def draw_in_bands(bands: Bands, row: Counts, proposed: float, rng: Words) -> int:
+    """A place in the row, or -1 if the proposal is turned down."""
+    point = uniform(rng) * proposed
+    for band in range(bands.ceilings.size):
+        cells, ceiling = bands.bounds[band + 1] - bands.bounds[band], bands.ceilings[band]
+        if point < cells * ceiling:
+            place = bands.bounds[band] + min(int64(point / ceiling), cells - 1)
+            return place if uniform(rng) * ceiling < bands.rates[bands.classes[row[place]]] else -1
+        point -= cells * ceiling
+    return -1
+
+
+@inlined
+def settle_in_bands(bands: Bands, row: Counts, place: int, replaced: int, dead: Words) -> None:
+    """Move the new cell at `place` to its band. It stands where the cell of slot `replaced` stood."""
+    before, after = bands.classes[replaced], 0
+    for w in range(dead.size):
+        bits = dead[w]
+        while bits:
+            after += bands.strides[64 * w + int64(trailing_zeros(bits))]
+            bits &= bits - uint64(1)
+    bands.classes[row[place]] = after
+    band, target = bands.bands[before], bands.bands[after]
+    is_alone = bands.bounds[band + 1] - bands.bounds[band] == 1  # an empty band sheds its rounding error
+    bands.sums[band] = 0.0 if is_alone else bands.sums[band] - bands.rates[before]
+    bands.sums[target] += bands.rates[after]
+    while band != target:
+        step = 1 if band < target else -1
+        bound = band + (step > 0)
+        edge = bands.bounds[bound] - (step > 0)
+        _swap(row, place, edge)
+        bands.bounds[bound] -= step
+        place, band = edge, band + step
