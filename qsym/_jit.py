@@ -5,6 +5,8 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numba
+from llvmlite import ir
+from numba.extending import intrinsic
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -32,3 +34,20 @@ def kernel(depends_on: str = "", *, allocates: bool = True) -> Callable[[F], F]:
             return numba.njit(function, **options)
 
     return compile_lazily
+
+
+@intrinsic
+def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
+    """Ask the processor to bring ``array[index]`` into its cache. It changes no result."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        byte, option = ir.IntType(8).as_pointer(), ir.IntType(32)
+        call = ir.FunctionType(ir.VoidType(), [byte, option, option, option])
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), byte)
+        for_writing, keep_close, is_data = option(1), option(3), option(1)
+        builder.call(
+            builder.module.declare_intrinsic("llvm.prefetch", [byte], call), [address, for_writing, keep_close, is_data]
+        )
+
+    return numba.void(array, index), emit

@@ -38,7 +38,7 @@ def mean_fitness(model: Model | SequenceModel) -> float:
         dynamics = SequenceDynamics(model)
         return float(dynamics.steady_state() @ dynamics.rates)
     require_model(model)
-    return finite.solve(model)[0] if model.finite_length else _winner(model)[0]
+    return finite.solve(model)[0] if model.finite_length else fitness_and_copies(model)[0]
 
 
 def retained_copies(model: Model) -> tuple[int, ...]:
@@ -47,7 +47,7 @@ def retained_copies(model: Model) -> tuple[int, ...]:
     Of classes that tie, the one with the fewest is named. With no mutation at all, every copy is kept.
     """
     _require_infinite_length(model, "retained_copies")
-    return _winner(model)[1]
+    return fitness_and_copies(model)[1]
 
 
 def error_threshold(model: Model) -> float:
@@ -131,7 +131,7 @@ def trajectory(model: Model | SequenceModel, times: ArrayLike) -> "xr.Dataset":
     return xr.Dataset(variables, {"time": times, **axes}, described)
 
 
-def _winner(model: Model) -> tuple[float, tuple[int, ...]]:
+def fitness_and_copies(model: Model) -> tuple[float, tuple[int, ...]]:
     return _peak_winner(Peak(model), model, model.mu) if model.landscape is None else Diagonal(model).winner()
 
 

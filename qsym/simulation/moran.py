@@ -13,9 +13,10 @@ from numpy.typing import NDArray
 
 from qsym import _jit
 from qsym.model import Model
-from qsym.simulation import generator, replication, selection
+from qsym.simulation import generator, mismatches, replication, selection
 from qsym.simulation.generator import Words, exponential, uniform
-from qsym.simulation.replication import MASK, Counts, Floats, Genome, Masks, mutate, segregate
+from qsym.simulation.mismatches import HIT, Hits, apply_hits, draw_hits, mutate_sites
+from qsym.simulation.replication import MASK, Counts, Floats, Genome, Masks, prefetch_cell, segregate
 from qsym.simulation.selection import (
     Bands,
     Peak,
@@ -28,19 +29,22 @@ from qsym.simulation.selection import (
 )
 
 _WORK_PER_CALL = 2_000_000  # a tenth of a second or so, after which Python can see Ctrl-C
+_CACHED_CELLS = 10_000  # a smaller population stays in the cache, and prefetching only costs
 
 _CLOCK = np.dtype(
-    [("now", "f8"), ("area", "f8"), ("mismatch", "f8"), ("fit", "i8"), ("stop", "i8"), ("divisions", "i8")]
+    [(name, float) for name in ("now", "area", "mismatch", "aim")]
+    + [(name, int64) for name in ("fit", "stop", "daughter", "divisions")]
 )
 
 
-@_jit.kernel("".join(map(inspect.getsource, (generator, replication, selection))), allocates=False)
+@_jit.kernel("".join(map(inspect.getsource, (_jit, generator, mismatches, replication, selection))), allocates=False)
 def _advance(
     genome: Genome,
     peak: Peak,
     bands: Bands | None,
     masks: Masks,
     counts: Words | None,
+    hits: Hits | None,
     row: Counts,
     dead: Words,
     clocks: NDArray[np.void],
@@ -51,8 +55,8 @@ def _advance(
 ) -> None:
     """Run `events` events, or to the last stop. At each stop, record the total rate and its integral."""
     clock, population = clocks[0], row.size - 1  # the row's last place holds the spare slot
-    now, area, mismatch = clock["now"], clock["area"], clock["mismatch"]
-    fit, stop, divisions = clock["fit"], clock["stop"], clock["divisions"]
+    now, area, mismatch, aim = clock["now"], clock["area"], clock["mismatch"], clock["aim"]
+    fit, stop, daughter, divisions = clock["fit"], clock["stop"], clock["daughter"], clock["divisions"]
     for _ in range(events):
         if bands is None:
             total = proposed = population + fit * (peak.k - 1)
@@ -67,7 +71,11 @@ def _advance(
         now, area = now + wait, area + total * wait
 
         if bands is None:
-            place = draw_on_peak(peak, fit, population, total, rng)
+            # The next parent's number is drawn a turn early, so that its memory can be on its way.
+            place, aim = draw_on_peak(peak, fit, population, total, aim), uniform(rng)
+            if population > _CACHED_CELLS:
+                likely = row[uint64(draw_on_peak(peak, fit, population, total, aim))]
+                prefetch_cell(genome, masks, counts, int64(likely))
         else:
             place = draw_in_bands(bands, row, proposed, rng)
             if place < 0:
@@ -75,26 +83,32 @@ def _advance(
         divisions += 1
         parent, sister = int64(row[uint64(place)]), int64(row[uint64(population)])
         segregate(genome, masks, counts, parent, sister, rng)
+        if hits is not None:  # noqa: SIM102  numba drops a branch only on a bare test for None
+            if daughter * len(genome.present) >= hits.size:
+                mismatch, daughter = draw_hits(genome, hits, mismatch, rng), 0
 
-        mismatch = mutate(genome, masks, counts, parent, dead, mismatch, rng)
-        if bands is None:
-            fit = settle_on_peak(row, place, fit, is_fit(peak, dead))
-        else:
-            settle_in_bands(bands, row, place, parent, dead)
+        for is_second in (False, True):
+            cell = replaced = parent
+            if is_second:
+                place = int64(uniform(rng) * (population + 1))
+                if place >= population:  # she is herself the one removed
+                    break
+                cell, replaced = sister, int64(row[uint64(place)])
+                row[uint64(place)], row[uint64(population)] = sister, replaced
+                if population > _CACHED_CELLS:
+                    prefetch_cell(genome, masks, counts, replaced)
+            if hits is not None:
+                apply_hits(genome, masks, cell, hits, daughter + is_second, dead)
+            if counts is not None:
+                mismatch = mutate_sites(genome, masks, counts, cell, dead, mismatch, rng)
+            if bands is None:
+                fit = settle_on_peak(row, place, fit, is_fit(peak, dead))
+            else:
+                settle_in_bands(bands, row, place, replaced, dead)
+        daughter += 2
 
-        place = int64(uniform(rng) * (population + 1))
-        if place >= population:  # the second daughter is the one removed
-            continue
-        victim = int64(row[uint64(place)])
-        row[uint64(place)], row[uint64(population)] = sister, victim
-        mismatch = mutate(genome, masks, counts, sister, dead, mismatch, rng)
-        if bands is None:
-            fit = settle_on_peak(row, place, fit, is_fit(peak, dead))
-        else:
-            settle_in_bands(bands, row, place, victim, dead)
-
-    clock["now"], clock["area"], clock["mismatch"] = now, area, mismatch
-    clock["fit"], clock["stop"], clock["divisions"] = fit, stop, divisions
+    clock["now"], clock["area"], clock["mismatch"], clock["aim"] = now, area, mismatch, aim
+    clock["fit"], clock["stop"], clock["daughter"], clock["divisions"] = fit, stop, daughter, divisions
 
 
 def bytes_per_cell(model: Model) -> int:
@@ -113,18 +127,21 @@ class Population:
 
     def __init__(self, model: Model, size: int, stops: Floats, seed: np.random.SeedSequence) -> None:
         genome, chromosomes = replication.genome_of(model), sum(model.karyotype.copies)
-        own_stream, first_mismatch = seed.spawn(2)
+        own_stream, opening = seed.spawn(2)
+        first = np.random.Generator(np.random.SFC64(opening))
         self._clocks = np.zeros(1, _CLOCK)
         self._clocks["fit"] = size
-        self._clocks["mismatch"] = np.random.Generator(np.random.SFC64(first_mismatch)).exponential() * genome.spacing
+        self._clocks["mismatch"], self._clocks["aim"] = first.exponential() * genome.spacing, first.random()
         self._stops, self.records = stops, np.empty((len(stops), 2))
         self._events = max(1, int(_WORK_PER_CALL / (1 + model.mu + chromosomes / 16)))
+        ahead = self._clocks["daughter"] = 2 * min(128, self._events)
         self._arguments = (
             genome,
             selection.peak_of(model),
             selection.bands_of(model, size),
             np.zeros((size + 1) * len(genome.present), MASK),
             np.zeros((size + 1) * chromosomes, uint64) if model.finite_length else None,
+            None if model.finite_length else np.zeros(ahead * len(genome.present), HIT),
             np.arange(size + 1, dtype=np.uint32),
             np.zeros(len(genome.present) + 32, uint64)[16:-16],  # padded as the generator's state is
             self._clocks,

@@ -1,8 +1,7 @@
-"""What a division does to strands: segregation, copying with mismatches, and repair.
+"""How a cell is held, and how a division shares out its strands.
 
 A cell is two bit masks over its chromosomes: which older strands, and which newer ones, differ from the master.
-At finite length it also counts each strand's wrong bases. Sites are exchangeable, so the wrong ones can be taken
-to come first. Cells lie end to end in flat arrays, `masks` by word and `counts` by chromosome.
+At finite length it also counts each strand's wrong bases. Cells lie end to end in flat arrays, `masks` by word and `counts` by chromosome.
 """
 
 import math
@@ -12,16 +11,16 @@ import numpy as np
 from numpy import int64, uint32, uint64
 from numpy.typing import NDArray
 
-from qsym._jit import inlined
+from qsym._jit import inlined, prefetch
 from qsym.model import Model
-from qsym.simulation.generator import Words, biased_bits, exponential, uniform
+from qsym.simulation.generator import Words, biased_bits
 
 Floats = NDArray[np.float64]
 Counts = NDArray[np.uint32]
 Bits = tuple[uint64] | Words
 Masks = NDArray[np.void]
 MASK = np.dtype([("older", uint64), ("newer", uint64)])
-_HALF, _LOW = uint64(32), uint64(2**32 - 1)  # a count word holds the older strand's low, the newer's high
+HALF, LOW = uint64(32), uint64(2**32 - 1)  # a count word holds the older strand's low, the newer's high
 
 
 class Genome(NamedTuple):
@@ -89,55 +88,14 @@ def segregate(genome: Genome, masks: Masks, counts: Words | None, parent: int, s
         if counts is not None:
             source, target = uint64(parent * chromosomes + 64 * w), uint64(sister * chromosomes + 64 * w)
             for c in range(uint64(min(64, chromosomes - 64 * w))):
-                both, shift = counts[source + c], (exchanged >> c & uint64(1)) * _HALF
-                kept, given = both >> shift & _LOW, both >> (shift ^ _HALF) & _LOW
-                counts[source + c], counts[target + c] = kept | kept << _HALF, given | given << _HALF
+                both, shift = counts[source + c], (exchanged >> c & uint64(1)) * HALF
+                kept, given = both >> shift & LOW, both >> (shift ^ HALF) & LOW
+                counts[source + c], counts[target + c] = kept | kept << HALF, given | given << HALF
 
 
 @inlined
-def _assign(mask: uint64, bit: uint64, value: bool) -> uint64:
-    return mask & ~bit | bit * uint64(value)
-
-
-@inlined
-def mutate(
-    genome: Genome, masks: Masks, counts: Words | None, cell: int, dead: Words, position: float, rng: Words
-) -> float:
-    """Put mismatches into a newborn cell, and mark its non-viable chromosomes in `dead`.
-
-    All daughters' genomes form one line, along which the next mismatch is at `position`. A cell that it
-    passes over costs nothing. Returns its position from the start of the next cell.
-    """
-    words, chromosomes = len(genome.present), uint64(len(genome.tolerances))
-    for w in range(words):
-        dead[w] = masks[uint64(cell * words + w)]["older"]
-    previous, wrong, lost, lesions = chromosomes, 0, 0, 0
-    while position < genome.edges[chromosomes]:
-        c = uint64(genome.guide[uint64(int64(position * genome.stretches_per_base))])
-        while position >= genome.edges[c + uint64(1)]:
-            c += uint64(1)
-        word, bit = c >> uint64(6) if words > 1 else uint64(0), uint64(1) << (c & uint64(63))
-        mask, is_fixed = masks[uint64(cell * words) + word], uniform(rng) < genome.fixed
-        if counts is None:
-            lesions = lesions * (c == previous) + 1
-            mask["older"] |= bit * uint64(is_fixed)
-            mask["newer"] |= bit
-            dead[word] |= bit * uint64(is_fixed | (lesions > genome.tolerances[c]))
-        else:
-            at = uint64(cell) * chromosomes + c
-            older, newer = int64(counts[at] & _LOW), int64(counts[at] >> _HALF)
-            if c != previous:  # `lost` counts the sites at which both strands are wrong
-                wrong, lost, lesions = older, older, 0
-            position = float(int64(position)) + 1
-            was_wrong = position - genome.edges[c] <= wrong
-            change = 1 - was_wrong - (was_wrong & (uniform(rng) < genome.reverting))
-            older, newer = older + change * is_fixed, newer + change
-            lost += change * (is_fixed | was_wrong)
-            lesions += (change != 0) & (not is_fixed)
-            counts[at] = uint64(older) | uint64(newer) << _HALF
-            mask["older"] = _assign(mask["older"], bit, older > 0)
-            mask["newer"] = _assign(mask["newer"], bit, newer > 0)
-            dead[word] = _assign(dead[word], bit, (lost > 0) | (lesions > genome.tolerances[c]))
-        previous = c
-        position += exponential(rng) * genome.spacing
-    return position - genome.edges[chromosomes]
+def prefetch_cell(genome: Genome, masks: Masks, counts: Words | None, cell: int) -> None:
+    prefetch(masks, cell * len(genome.present))
+    if counts is not None:
+        for c in range(0, len(genome.tolerances) + 7, 8):  # one for each cache line
+            prefetch(counts, cell * len(genome.tolerances) + c)

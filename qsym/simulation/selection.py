@@ -81,10 +81,10 @@ def _swap(row: Counts, one: int, other: int) -> None:
 
 
 @inlined
-def draw_on_peak(peak: Peak, fit: int, population: int, total: float, rng: Words) -> int:
-    """A place in the row, in proportion to its cell's rate."""
-    point = uniform(rng) * total
-    # The first is the place if it is among the fit, and then the greater; otherwise the second is both.
+def draw_on_peak(peak: Peak, fit: int, population: int, total: float, aim: float) -> int:
+    """A place in the row, in proportion to its cell's rate, if `aim` is uniform."""
+    point = aim * total
+    # The first expression holds among the fit and the second beyond them, and each is the greater there.
     return min(int64(max(point * (1 / peak.k), point - fit * (peak.k - 1))), population - 1)
 
 

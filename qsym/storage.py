@@ -1,0 +1,91 @@
+"""Results on disk, as netCDF that plain xarray opens. docs/sweeps.md describes the format."""
+
+import contextlib
+import io
+import os
+import secrets
+import shutil
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from qsym import _checks
+
+FORMAT_VERSION = 1
+_VERSION, _ARRAY, _MIXED = "qsym_format_version", "qsym_array", "qsym_mixed_labels"
+
+
+def save(result: xr.Dataset | xr.DataArray, path: str | os.PathLike[str]) -> None:
+    """Write a result with its model, seeds and versions. An existing file is replaced whole or not at all."""
+    if not isinstance(result, xr.Dataset | xr.DataArray):
+        raise TypeError(_checks.complaint("result", result, "an xarray Dataset or DataArray"))
+    if isinstance(result, xr.DataArray):
+        name = str(result.name or "value")
+        result = result.drop_attrs(deep=False).to_dataset(name=name).assign_attrs(result.attrs, **{_ARRAY: name})
+    dataset = result.drop_encoding().assign_attrs({_VERSION: FORMAT_VERSION})
+    for label, values in result.coords.items():
+        if values.dtype == object and not all(isinstance(value, str) for value in values.values.flat):
+            dataset = dataset.assign_coords({label: values.variable.astype(str)})
+            dataset[label].attrs[_MIXED] = 1
+    # Checksums make a damaged file fail instead of giving other numbers.
+    checked = [name for name, array in dataset.variables.items() if array.ndim and array.dtype.kind in "iuf"]
+    buffer = io.BytesIO()
+    dataset.to_netcdf(buffer, engine="h5netcdf", encoding={name: {"fletcher32": True} for name in checked})
+    _write_whole(Path(path).expanduser().resolve(), buffer.getbuffer())
+
+
+def _write_whole(path: Path, content: memoryview) -> None:
+    if not path.parent.is_dir():
+        raise FileNotFoundError(f"cannot write {path.name}: there is no folder {path.parent}")
+    draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}.tmp")
+    try:
+        with draft.open("xb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        if path.is_file():
+            shutil.copymode(path, draft)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    """Read what `save` wrote, wholly into memory. `model_of` rebuilds its model."""
+    path = Path(path).expanduser()
+    with path.open("rb") as file:
+        if file.read(8) != b"\x89HDF\r\n\x1a\n":
+            raise ValueError(f"{path} was not written by qsym.save: it is empty, or not a netCDF-4 file")
+    try:
+        with xr.open_dataset(path, engine="h5netcdf", phony_dims="access") as opened:
+            version = opened.attrs.get(_VERSION)
+            is_ours = isinstance(version, int | np.integer)
+            dataset = opened.load() if is_ours and version == FORMAT_VERSION else None
+    except (OSError, KeyError, ValueError, RuntimeError) as error:
+        raise ValueError(f"{path} is truncated or damaged: {error}") from error
+    if not is_ours:
+        raise ValueError(f"{path} was not written by qsym.save: it has no format version")
+    if dataset is None:
+        raise ValueError(
+            f"{path} has format version {version}, and this qsym reads version {FORMAT_VERSION}; "
+            "open it with a newer qsym"
+        )
+
+    del dataset.attrs[_VERSION]
+    dataset.attrs = {name: _checks.unwrap(value) for name, value in dataset.attrs.items()}
+    for name, labels in list(dataset.coords.items()):
+        if labels.attrs.pop(_MIXED, None):
+            dataset = dataset.assign_coords({name: labels.variable.to_base_variable().copy(data=_unmixed(labels))})
+    if name := dataset.attrs.pop(_ARRAY, None):
+        return dataset[name].assign_attrs(dataset.attrs)
+    return dataset
+
+
+def _unmixed(labels: xr.DataArray) -> Any:
+    values = labels.values.astype(object)
+    for index in np.ndindex(values.shape):
+        with contextlib.suppress(ValueError):
+            values[index] = float(values[index])
+    return values

@@ -1,0 +1,136 @@
+"""`sweep` and `replay`."""
+
+import contextlib
+import dataclasses
+import json
+import os
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from qsym import _checks, _resources
+from qsym._provenance import attributes, model_of
+from qsym.errors import DriftWarning, FailedPointWarning
+from qsym.model import Model, require_model
+from qsym.simulation.api import as_dataset
+from qsym.simulation.runs import STREAM, Settings, run_replicate
+from qsym.sweeps.grid import Grid, Index, point_seed
+from qsym.sweeps.simulations import BYTES_PER_REPLICATE, choose_executor, simulate_grid
+from qsym.sweeps.store import Store
+from qsym.sweeps.theory import solve_grid
+
+_SETTINGS = [field.name for field in dataclasses.fields(Settings)]
+_BYTES_PER_POINT = 48
+
+
+def sweep(
+    model: Model,
+    axes: Mapping[str, Any],
+    *,
+    simulate: Mapping[str, Any] | None = None,
+    executor: Any = None,
+    store: str | os.PathLike[str] | None = None,
+) -> xr.Dataset:
+    """Solve, and simulate if asked, every combination of some parameters.
+
+    Parameters
+    ----------
+    axes
+        Values for any of the model's parameters, or for ``copies`` or ``lengths``.
+    simulate
+        Keyword arguments of `simulate`, or None for the theory alone.
+    executor
+        Where simulations run: a `concurrent.futures` executor or a ``dask.distributed.Client``.
+        By default, on every local core. It never changes the result.
+    store
+        A file that keeps finished work, so that the same call resumes after any interruption.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``mean_fitness`` and ``retained_chromosomes``, the sum of `retained_copies`. With simulations,
+        ``simulated_mean_fitness`` and ``births`` by replicate, and each point's ``point_seed``, ``burn_in``
+        and whether it ``settled``. A point that fails holds NaN, and is listed in the attribute ``failures``.
+    """
+    require_model(model)
+    grid = Grid(model, axes)
+    options = _checked_options(simulate)
+    workers = options.pop("workers", None)
+    settings = None if simulate is None else Settings(**options)
+    _resources.require_memory(
+        f"a grid of {_checks.large(grid.size)} points",
+        grid.size * (_BYTES_PER_POINT + (settings.replicates * BYTES_PER_REPLICATE if settings else 0)),
+        "use fewer values or replicates",
+    )
+    if settings:
+        executor = choose_executor(grid, settings, executor, workers)
+    failures: dict[Index, str] = {}
+
+    def fail(index: Index, error: BaseException) -> None:
+        if not isinstance(error, Exception):
+            raise error
+        failures.setdefault(index, f"{type(error).__name__}: {error}")
+
+    described = attributes(model) | {"axes": grid.to_json()}
+    with contextlib.closing(Store(store)) as kept:
+        if settings and options.get("seed") is None and kept.description:
+            settings = dataclasses.replace(settings, seed=kept.description["seed"])
+        runs = {name: getattr(settings, name, None) for name in _SETTINGS}
+        kept.claim({"model": described["model"], "axes": described["axes"], "stream": STREAM, **runs})
+        fitness, retained = solve_grid(grid, kept, fail)
+        variables = {"mean_fitness": (list(axes), fitness), "retained_chromosomes": (list(axes), retained)}
+        coordinates = dict(grid.labels)
+        if settings:
+            variables |= simulate_grid(grid, settings, executor, kept, fail)
+            coordinates["replicate"] = np.arange(settings.replicates)
+            described |= settings.attributes()
+
+    listed = [{"point": grid.point(index), "error": failures[index]} for index in sorted(failures)]
+    result = xr.Dataset(variables, coordinates, described | {"failures": json.dumps(listed)})
+    _warn(result, listed)
+    return result
+
+
+def _checked_options(simulate: Any) -> dict[str, Any]:
+    if not isinstance(simulate, Mapping | None):
+        raise TypeError(_checks.complaint("simulate", simulate, "a dict of simulate's arguments, or None"))
+    for name in set(simulate or ()) - {*_SETTINGS, "workers"}:
+        raise ValueError(_checks.unknown("simulation setting", name, [*_SETTINGS, "workers"]))
+    return dict(simulate or {})
+
+
+def _warn(result: xr.Dataset, failures: list[dict[str, Any]]) -> None:
+    points = result["mean_fitness"].size
+    if failures:
+        lines = [f"{len(failures)} of {points} points failed and hold NaN; attrs['failures'] lists them all."]
+        lines += [f"At {failure['point']}: {failure['error']}" for failure in failures[:5]]
+        warnings.warn("\n".join(lines), FailedPointWarning, stacklevel=3)
+    if "settled" in result:
+        ran = result["simulated_mean_fitness"].notnull().all("replicate")
+        if drifting := int((ran & ~result["settled"]).sum()):
+            message = f"{drifting} of {points} points have not settled (see 'settled'). Use a longer duration"
+            warnings.warn(message, DriftWarning, stacklevel=3)
+
+
+def replay(result: xr.Dataset, *, replicate: int, **point: Any) -> xr.Dataset:
+    """Run one replicate of a simulation or a sweep again, alone and bit for bit, with its whole trace.
+
+    Name a sweep's point by its labels, as in ``replay(grid, mu=1.0, repair=0.5, replicate=3)``.
+    """
+    if getattr(result, "attrs", {}).get("stream") != STREAM:
+        raise ValueError("this result holds no simulation that this version of qsym can run again")
+    stored = {name: result.attrs[name] for name in _SETTINGS if name in result.attrs}
+    settings, model = Settings(**stored | {"seed": int(stored["seed"])}), model_of(result)
+    if "axes" in result.attrs:
+        grid, chosen = Grid.from_json(model, result.attrs["axes"]), result.sel(point)
+        if missing := [name for name in grid.axes if chosen[name].ndim]:
+            raise ValueError(f"name one value of each axis to replay; missing: {', '.join(missing)}")
+        model = grid.model_at(tuple(list(labels).index(chosen[name].item()) for name, labels in grid.labels.items()))
+        settings = dataclasses.replace(settings.for_model(model), seed=point_seed(settings.seed, model))
+    elif point:
+        raise ValueError(f"this result is not a sweep, so it has no axis {next(iter(point))!r}")
+    replicate = _checks.whole("replicate", replicate, 0)
+    return as_dataset(model, settings, [run_replicate(model, settings, replicate)], [replicate])

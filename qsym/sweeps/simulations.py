@@ -1,0 +1,90 @@
+"""The simulations of a grid, one job for each replicate of each point."""
+
+import contextlib
+from collections.abc import Iterator
+from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from qsym.model import Model
+from qsym.simulation.moran import bytes_per_cell
+from qsym.simulation.runs import Settings, memory_needed
+from qsym.simulation.scheduling import Job, as_executor, local_workers, run_jobs
+from qsym.simulation.settling import BATCHES, drift
+from qsym.sweeps.grid import Grid, Index, changed, point_seed
+from qsym.sweeps.store import Store
+from qsym.sweeps.theory import Fail
+
+BYTES_PER_REPLICATE = 8 * (BATCHES + 3)
+
+
+def choose_executor(grid: Grid, settings: Settings, executor: Any, workers: int | None) -> Executor | int:
+    """The executor, or a number of threads. Work that cannot fit on this machine is refused here."""
+    needed = 1
+    for changes, _ in grid.structures():
+        with contextlib.suppress(ValueError):  # such a point fails by itself later
+            model = changed(grid.model, changes)
+            needed = max(needed, settings.population * bytes_per_cell(model))
+    if executor is None:
+        return local_workers(workers, grid.size * settings.replicates, needed)
+    if workers is not None:
+        raise ValueError("give workers or an executor, not both: an executor has its own number of workers")
+    if isinstance(executor, ThreadPoolExecutor | ProcessPoolExecutor):
+        local_workers(getattr(executor, "_max_workers", 1), grid.size * settings.replicates, needed)
+    return as_executor(executor)
+
+
+def simulate_grid(
+    grid: Grid, settings: Settings, executor: Executor | int, store: Store, fail: Fail
+) -> dict[str, Any]:
+    """The Dataset's variables."""
+    runs = np.full((*grid.shape, settings.replicates, BATCHES + 1), np.nan)  # the batches, then the births
+    seeds, burn_ins = np.full(grid.shape, -1), np.full(grid.shape, np.nan)
+
+    def key(index: Index, replicate: int) -> str:
+        return " ".join(map(str, ("run", *index, replicate)))
+
+    def prepared(index: Index) -> tuple[Model, Settings]:
+        model = grid.model_at(index)
+        memory_needed(model, settings)
+        return model, replace(settings.for_model(model), seed=point_seed(settings.seed, model))
+
+    def unfinished() -> Iterator[tuple[tuple[Index, int], Job]]:
+        for index in np.ndindex(grid.shape):
+            try:
+                model, own = prepared(index)
+            except ValueError as error:
+                fail(index, error)
+                continue
+            seeds[index], burn_ins[index] = own.seed, own.burn_in
+            for replicate in np.flatnonzero(np.isnan(runs[index][:, 0])).tolist():
+                yield (index, replicate), (model, own, replicate)
+
+    if store.description:
+        for *index, replicate in np.ndindex(runs.shape[:-1]):
+            if (stored := store.get(key(tuple(index), replicate))) is not None:
+                runs[*index, replicate] = stored
+    with contextlib.closing(run_jobs(unfinished(), int(np.isnan(runs[..., 0]).sum()), executor)) as arrivals:
+        for results in arrivals:
+            finished = {}
+            for (index, replicate), result in results:
+                if isinstance(result, BaseException):
+                    fail(index, result)
+                else:
+                    runs[index][replicate] = finished[key(index, replicate)] = np.append(result.batches, result.births)
+            store.put(finished)
+
+    settled = np.zeros(grid.shape, bool)
+    for index in np.ndindex(grid.shape):
+        if not np.isnan(runs[index]).any():
+            settled[index] = drift(grid.model_at(index), burn_ins[index], runs[index][:, :-1]) is None
+    axes = list(grid.axes)
+    return {
+        "simulated_mean_fitness": ([*axes, "replicate"], runs[..., :-1].mean(axis=-1)),
+        "births": ([*axes, "replicate"], np.nan_to_num(runs[..., -1]).astype(np.int64)),
+        "point_seed": (axes, seeds),
+        "burn_in": (axes, burn_ins),
+        "settled": (axes, settled),
+    }

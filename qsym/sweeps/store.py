@@ -1,0 +1,101 @@
+"""Finished pieces of a sweep, in one SQLite file. Its transactions survive a kill or a full disk."""
+
+import contextlib
+import json
+import os
+import sqlite3
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+FORMAT_VERSION = 1
+_APPLICATION = int.from_bytes(b"qsym")
+
+
+class Store:
+    """Arrays by key, for one sweep and one running process. With no path it keeps nothing."""
+
+    def __init__(self, path: str | os.PathLike[str] | None) -> None:
+        self.description: dict[str, Any] | None = None
+        """What the store was made for, if it is not new."""
+        self._database: sqlite3.Connection | None = None
+        if path is None:
+            return
+        self._path = Path(path).expanduser()
+        if self._path.is_dir():
+            self._path /= "sweep.sqlite"
+        self._path.parent.mkdir(parents=True, exist_ok=True)
+        with self._explained():
+            self._database = database = sqlite3.connect(self._path, timeout=0, isolation_level=None)
+            database.execute("PRAGMA locking_mode = EXCLUSIVE")  # the lock lasts until the connection closes
+            database.execute("BEGIN EXCLUSIVE")
+            self.description = self._read_description(database)
+            database.execute("ROLLBACK")
+
+    def _read_description(self, database: sqlite3.Connection) -> dict[str, Any] | None:
+        (application,), (version,), (tables,) = (
+            database.execute(query).fetchone()
+            for query in ("PRAGMA application_id", "PRAGMA user_version", "SELECT count(*) FROM sqlite_master")
+        )
+        if application != _APPLICATION and (application or tables):
+            raise ValueError(f"{self._path} is not a qsym store; choose another path")
+        if version > FORMAT_VERSION:
+            raise ValueError(f"the store {self._path} has format version {version}; use a newer qsym")
+        return json.loads(database.execute("SELECT description FROM sweep").fetchone()[0]) if tables else None
+
+    def claim(self, description: dict[str, Any]) -> None:
+        """Mark a new store as this sweep's, or refuse one that is another's."""
+        if self.description is not None:
+            if differing := [name for name, value in description.items() if self.description.get(name) != value]:
+                raise ValueError(
+                    f"the store {self._path} was made with other parameters ({', '.join(differing)}); "
+                    "repeat that call to resume it, or choose another path"
+                )
+        elif self._database:
+            with self._explained(), self._database as database:
+                database.execute("BEGIN")
+                database.execute(f"PRAGMA application_id = {_APPLICATION}")
+                database.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+                database.execute("CREATE TABLE sweep (description TEXT)")
+                database.execute("CREATE TABLE pieces (key TEXT PRIMARY KEY, doubles BLOB)")
+                database.execute("INSERT INTO sweep VALUES (?)", [json.dumps(description)])
+
+    def get(self, key: str) -> NDArray[np.float64] | None:
+        if not self._database:
+            return None
+        with self._explained():
+            row = self._database.execute("SELECT doubles FROM pieces WHERE key = ?", [key]).fetchone()
+        return row and np.frombuffer(row[0], "<f8")
+
+    def put(self, pieces: dict[str, NDArray[np.float64]]) -> None:
+        if self._database and pieces:
+            rows = [(key, values.astype("<f8").tobytes()) for key, values in pieces.items()]
+            with self._explained(), self._database as database:
+                database.execute("BEGIN")
+                database.executemany("INSERT INTO pieces VALUES (?, ?)", rows)
+
+    def close(self) -> None:
+        if self._database:
+            self._database.close()
+            self._database = None
+
+    @contextlib.contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except ValueError:
+            self.close()
+            raise
+        except sqlite3.DatabaseError as error:
+            self.close()
+            if error.sqlite_errorname.startswith("SQLITE_BUSY"):
+                raise ValueError(f"the store {self._path} is in use by another run") from None
+            if error.sqlite_errorname in ("SQLITE_NOTADB", "SQLITE_CORRUPT"):
+                raise ValueError(f"{self._path} is not a qsym store, or is damaged; choose another path") from None
+            raise OSError(
+                f"cannot write the store {self._path}: {error}. What it held is kept; once there is room and "
+                "permission, the same call resumes"
+            ) from error
