@@ -47,7 +47,8 @@ def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
         address = builder.bitcast(builder.gep(data, [arguments[1]]), byte)
         for_writing, keep_close, is_data = option(1), option(3), option(1)
         builder.call(
-            builder.module.declare_intrinsic("llvm.prefetch", [byte], call), [address, for_writing, keep_close, is_data]
+            builder.module.declare_intrinsic("llvm.prefetch", [byte], call),
+            [address, for_writing, keep_close, is_data],
         )
 
     return numba.void(array, index), emit

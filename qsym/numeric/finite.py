@@ -19,8 +19,13 @@ MAX_REDUCED = 5_000  # classes in each of two groups
 _REDUCE_FROM = 40_000
 
 
+def count_classes(model: Model) -> int:
+    """How many classes the model's operator has, which sets the cost of solving it."""
+    return math.prod(group_classes(model))
+
+
 def require_classes(model: Model) -> None:
-    if model.finite_length and (classes := math.prod(group_classes(model))) > MAX_CLASSES:
+    if model.finite_length and (classes := count_classes(model)) > MAX_CLASSES:
         raise TooLargeError(
             f"at finite length this model has {_checks.large(classes)} classes, past the limit of "
             f"{MAX_CLASSES:,}; call qsym.simulate instead, or set finite_length=False"

@@ -100,9 +100,13 @@ class Generation:
                     "qsym.simulate"
                 )
             keys = 2 * edges[node[:, None], viable] + (changed[:, None] | is_change)
-            keys, targets = np.unique(keys * self.size + child[:, None] * classes + handed_on, return_inverse=True)
+            keys, targets = np.unique(
+                keys * self.size + child[:, None] * classes + handed_on, return_inverse=True
+            )
             (node, changed), child = np.divmod(keys // self.size, 2), keys % self.size
-            self._layers.append((np.ascontiguousarray(matrix.T), targets.ravel().astype(np.uint32), len(keys)))
+            self._layers.append(
+                (np.ascontiguousarray(matrix.T), targets.ravel().astype(np.uint32), len(keys))
+            )
             self.terms += terms
         self._kept = np.flatnonzero(changed) if changes else slice(None)
         self.level, self.child = node[self._kept], child[self._kept]

@@ -24,8 +24,10 @@ def class_rates(model: Model) -> Array:
     """κ(m), the division rate by non-viable copies."""
     shape = [n + 1 for n in model.karyotype.copies]
     if math.prod(shape) > MAX_LANDSCAPE_CLASSES or max(shape) > MAX_COPIES + 1:
-        instead = "qsym.simulate" if model.finite_length or model.landscape is not None else (
-            "qsym.mean_fitness, qsym.retained_copies or qsym.simulate"
+        instead = (
+            "qsym.simulate"
+            if model.finite_length or model.landscape is not None
+            else ("qsym.mean_fitness, qsym.retained_copies or qsym.simulate")
         )
         raise TooLargeError(
             f"this karyotype has {_checks.large(math.prod(shape))} classes and up to {max(shape) - 1:,} copies "
@@ -125,7 +127,10 @@ class Diagonal:
         upper, smallest = 1.0, min(self._model.karyotype.alphas)
 
         def best_case(mu: float) -> float:
-            logs = {q: clean_template(smallest * mu, self._model.repair, q, 0.0)[0] for q in daughters(self._model)}
+            logs = {
+                q: clean_template(smallest * mu, self._model.repair, q, 0.0)[0]
+                for q in daughters(self._model)
+            }
             return sum(count * math.exp(logs[q]) for q, count in daughters(self._model).items()) - 1
 
         while best_case(upper) > math.exp(-self.floor):  # κ_max (T - 1) bounds every root

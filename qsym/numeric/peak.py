@@ -110,7 +110,9 @@ def _list_options(log_u: Array, ratio: Array, copies: Indices, options: Array, s
         for j in range(1, copies[g] + 1):
             for daughter in range(2):
                 options[row, daughter] = j * log_u[daughter, g]
-                options[row, 2 + daughter] = options[row, daughter] + log_any_viable(ratio[daughter, g], j + 0.0)
+                options[row, 2 + daughter] = options[row, daughter] + log_any_viable(
+                    ratio[daughter, g], j + 0.0
+                )
             row += 1
             if not _gain(ratio[0, g], j) + log_u[0, g] > 0:
                 break
@@ -135,7 +137,13 @@ def _linear_maximum(options: Array, starts: Indices, slopes: Array, j: Indices, 
 
 @kernel
 def _bound_rest(
-    point: Array, least: float, alphas: Array, copies: Indices, tolerances: Array, retained: Indices, budget: int
+    point: Array,
+    least: float,
+    alphas: Array,
+    copies: Indices,
+    tolerances: Array,
+    retained: Indices,
+    budget: int,
 ) -> float:
     """Improve the hull's `least` load to the least of all, or return NaN once `budget` steps are spent.
 

@@ -64,13 +64,17 @@ class SequenceModel:
         alphabet = alphabet_of(self.master)
         GenomeSpace(tuple(map(len, self.master)), alphabet)
         if self.replication == "conservative" and len(self.master) > 1:
-            raise ValueError(_checks.complaint("master", self.master, "one strand in conservative replication"))
+            raise ValueError(
+                _checks.complaint("master", self.master, "one strand in conservative replication")
+            )
 
 
 @functools.lru_cache(maxsize=4)
 def _offspring(number: int, space: GenomeSpace) -> tuple[tuple[Any, ...], list[Any], Array]:
     """The states, the different entries of the offspring matrix, and which of them stands where."""
-    operator = eigen_operator(space.lengths[0], space.alphabet) if number == 1 else master_equation(number, space)
+    operator = (
+        eigen_operator(space.lengths[0], space.alphabet) if number == 1 else master_equation(number, space)
+    )
     rows = {state: row for row, state in enumerate(operator.states)}
     entries: dict[Any, int] = {0 * symbols.epsilon: 0}
     places = np.zeros((len(rows), len(rows)), np.int32)

@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy import int64, uint32, uint64
+from numpy import uint32, uint64
 from numpy.typing import NDArray
 
 from qsym._jit import inlined, prefetch
@@ -75,7 +75,9 @@ def genome_of(model: Model) -> Genome:
 
 
 @inlined
-def segregate(genome: Genome, masks: Masks, counts: Words | None, parent: int, sister: int, rng: Words) -> None:
+def segregate(
+    genome: Genome, masks: Masks, counts: Words | None, parent: int, sister: int, rng: Words
+) -> None:
     """Share the parent's strands between its own slot and its sister's, each with a faithful new partner."""
     words, chromosomes = len(genome.present), len(genome.tolerances)
     for w in range(words):

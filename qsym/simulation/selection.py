@@ -61,7 +61,15 @@ def bands_of(model: Model, population: int) -> Bands | None:
     np.maximum.at(ceilings, bands, rates)
     order = np.arange(len(ceilings) + 1)
     sums = (order[:-1] == bands[0]) * population * rates[0]
-    return Bands(strides, rates, bands, ceilings, (order > bands[0]) * population, sums, np.zeros(population + 1, np.uint32))
+    return Bands(
+        strides,
+        rates,
+        bands,
+        ceilings,
+        (order > bands[0]) * population,
+        sums,
+        np.zeros(population + 1, np.uint32),
+    )
 
 
 @inlined

@@ -9,6 +9,10 @@ BATCHES = 8
 _NOTICEABLE = 1e-3
 
 
+def _rates(model: Model) -> Floats:
+    return np.array([1, model.k]) if model.landscape is None else model.landscape
+
+
 def _spare_effect(model: Model, division_rate: float, times: Floats) -> Floats:
     """Roughly, the share by which spare copies that are yet to decay still lift the mean fitness.
 
@@ -21,8 +25,7 @@ def _spare_effect(model: Model, division_rate: float, times: Floats) -> Floats:
 
 def default_burn_in(model: Model, duration: float) -> float:
     """A quarter of the run, or up to three quarters where spare copies decay slowly."""
-    rates = np.array([1, model.k]) if model.landscape is None else model.landscape
-    times = duration * np.linspace(0.25, 0.75, 11)
+    rates, times = _rates(model), duration * np.linspace(0.25, 0.75, 11)
     effect = _spare_effect(model, float(np.sqrt(rates.min()) * np.sqrt(rates.max())), times)
     return float(times[np.argmax(effect <= max(_NOTICEABLE / 10, effect[-1]))])
 
@@ -41,6 +44,7 @@ def drift(model: Model, burn_in: float, batches: Floats) -> str | None:
     for shift, limit in ((change, 5 * error), (-start, 6 * start_error)):
         if abs(shift) > max(limit, _NOTICEABLE * mean):
             return f"the mean fitness still moved by {shift / mean:+.1%} after the burn-in of {burn_in:g}"
-    if _spare_effect(model, mean, np.array([burn_in]))[0] > 3 * _NOTICEABLE:
+    room_to_fall = 1 - _rates(model).min() / mean
+    if min(room_to_fall, _spare_effect(model, mean, np.array([burn_in]))[0]) > 3 * _NOTICEABLE:
         return f"spare copies were still decaying after the burn-in of {burn_in:g}"
     return None

@@ -73,7 +73,9 @@ def simulate_grid(
                 if isinstance(result, BaseException):
                     fail(index, result)
                 else:
-                    runs[index][replicate] = finished[key(index, replicate)] = np.append(result.batches, result.births)
+                    runs[index][replicate] = finished[key(index, replicate)] = np.append(
+                        result.batches, result.births
+                    )
             store.put(finished)
 
     settled = np.zeros(grid.shape, bool)

@@ -34,7 +34,9 @@ def solve_grid(grid: Grid, store: Store, fail: Fail) -> Array:
         values |= {name: column[index[name]] for name, column in columns.items()}
         if "epsilon" in values:
             values["mu"] = values.pop("epsilon") * float(model.karyotype.total_length)
-        fitness, retained = Peak(model).solve(np.column_stack(np.broadcast_arrays(*values.values())).astype(float))
+        fitness, retained = Peak(model).solve(
+            np.column_stack(np.broadcast_arrays(*values.values())).astype(float)
+        )
         return np.array([fitness, retained.sum(axis=1)])
 
     def one_by_one(points: Indices) -> Array:

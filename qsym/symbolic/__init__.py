@@ -4,12 +4,10 @@ from qsym.symbolic.chromosome import Fates, fates, site_outcomes
 from qsym.symbolic.fitness import characteristic, euler_lotka, kept_daughters, larger_root, mean_fitness
 from qsym.symbolic.genomes import Aged, GenomeSpace, complement, gamma, tau
 from qsym.symbolic.lesions import fate_operator, immortal_operator, next_generation, random_operator
+from qsym.symbolic.maps import map_matrix, merge_ages, order_chromosomes, order_strands
 from qsym.symbolic.master_equations import (
     eigen_operator,
     master_equation,
-    merge_ages,
-    order_chromosomes,
-    order_strands,
     strand_transitions,
 )
 from qsym.symbolic.misprints import MISPRINTS
@@ -31,7 +29,8 @@ __all__ = [
     "MISPRINTS", "Aged", "Fates", "GenomeSpace", "Operator", "Proof", "alphas", "characteristic",
     "class_operator", "complement", "eigen_operator", "epsilon", "euler_lotka", "fate_operator", "fates",
     "gamma", "growth_rate", "immortal_operator", "k", "kappa_bar", "kept_daughters", "knockout_operator",
-    "lam", "larger_root", "master_equation", "mean_fitness", "merge_ages", "mu", "mutation_operator",
+    "lam", "larger_root", "map_matrix", "master_equation", "mean_fitness", "merge_ages", "mu",
+    "mutation_operator",
     "next_generation", "order_chromosomes", "order_strands", "p", "perfect_repair_fitness",
     "perfect_repair_threshold", "random_operator", "site_outcomes", "strand_transitions", "subset_operator",
     "t", "tau", "values", "verify",

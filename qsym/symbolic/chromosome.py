@@ -80,7 +80,9 @@ def fates_from_means(mutations: sp.Expr, lesions: sp.Expr, tolerance: Any) -> Fa
     """The fates, from independent Poisson counts of mutations and lesions."""
     kept = sp.exp(-mutations)
     too_many = PoissonTail(sp.oo if tolerance == math.inf else tolerance, lesions)
-    return Fates(kept * sp.exp(-lesions), kept * (PoissonTail(0, lesions) - too_many), kept * too_many, 1 - kept)
+    return Fates(
+        kept * sp.exp(-lesions), kept * (PoissonTail(0, lesions) - too_many), kept * too_many, 1 - kept
+    )
 
 
 def fates(x: sp.Expr, tolerance: Any = 0, repair: sp.Expr = lam) -> Fates:

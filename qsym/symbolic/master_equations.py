@@ -6,8 +6,6 @@ They turn into expressions in ε and λ when they are shown.
 
 import functools
 import itertools
-import math
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -24,8 +22,6 @@ from qsym.symbolic.genomes import (
     Pair,
     complement,
     gamma,
-    orderings,
-    orientations,
     tau,
     unordered,
     unordered_pair,
@@ -157,7 +153,9 @@ def _product(factors: Iterable[Weights], prefactor: PolyElement = RING.one) -> I
     """Π_i factor_i(chromosome_i), for every vector of chromosomes at which it is not zero."""
     vectors: list[tuple[Genome, Any]] = [((), prefactor)]
     for factor in factors:
-        vectors = [((*head, pair), times(w, chance)) for head, w in vectors for pair, chance in factor.items()]
+        vectors = [
+            ((*head, pair), times(w, chance)) for head, w in vectors for pair, chance in factor.items()
+        ]
     return iter(vectors)
 
 
@@ -180,7 +178,9 @@ def _random_prefactor(parent: Genome) -> PolyElement:
 
 
 def _either_strand(parent: Genome, p: Callable[[str, int], Weights], alphabet: int) -> Iterator[Any]:
-    return _product((_sum(p(one, alphabet), p(two, alphabet)) for one, two in parent), _random_prefactor(parent))
+    return _product(
+        (_sum(p(one, alphabet), p(two, alphabet)) for one, two in parent), _random_prefactor(parent)
+    )
 
 
 def _all_from(parent: Genome, side: int, alphabet: int) -> Iterator[Any]:
@@ -297,22 +297,3 @@ def eigen_operator(length: int, alphabet: int = 2) -> SequenceOperator:
         for parent in strands
     }
     return _ConservativeOperator("equation (1)", generic_fitness, space, kernel)
-
-
-def order_chromosomes(state: State) -> Weights:
-    """The map (4): a genome's fraction, times n_1! … n_m! / N!, goes to each order of its chromosomes."""
-    if isinstance(state, Aged):
-        return {Aged(state.has_templates, g): w for g, w in order_chromosomes(state.genome).items()}
-    repeats = math.prod(map(math.factorial, Counter(state).values()))
-    return dict.fromkeys(orderings(state), fraction(repeats, math.factorial(len(state))))
-
-
-def order_strands(genome: Genome) -> Weights:
-    """The map (6): 1/2^k goes to each order of the strands, where k chromosomes are not palindromic."""
-    distinct = sum(left != right for left, right in genome)
-    return dict.fromkeys(orientations(genome), fraction(1, 2**distinct))
-
-
-def merge_ages(state: Aged) -> Weights:
-    """The maps (10)-(12): new/new genomes are spread as in (6) and added to the template/new ones."""
-    return {state.genome: RING.one} if state.has_templates else order_strands(state.genome)

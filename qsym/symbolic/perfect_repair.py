@@ -142,7 +142,7 @@ def perfect_repair_threshold(karyotype: Karyotype) -> sp.Expr:
     """The μ at which the two branches of (27) meet."""
     total = sp.Add(*alphas(karyotype))
     exponent = sp.Dummy("s", real=True)
-    branches = perfect_repair_fitness(karyotype).subs(mu, exponent / total).args
+    branches = perfect_repair_fitness(karyotype).subs(mu, 2 * exponent / total).args
     difference = (branches[0] - branches[1]).replace(sp.exp, lambda argument: sp.exp(sp.cancel(argument)))
     (solution,) = sp.solve(difference, exponent)
-    return solution / total
+    return 2 * solution / total

@@ -64,7 +64,9 @@ def _on_symmetric_populations(kernel: Kernel) -> Kernel:
         if not same_weights(column, {_mirrored(child): weight for child, weight in column.items()}):
             raise ValueError("the offspring are not symmetric")
     return {
-        parent: collect((child, w / 2) for side in (parent, _mirrored(parent)) for child, w in kernel[side].items())
+        parent: collect(
+            (child, w / 2) for side in (parent, _mirrored(parent)) for child, w in kernel[side].items()
+        )
         for parent in kernel
     }
 
@@ -122,15 +124,23 @@ def prove_next_generation(
         return sp.Symbol(f"kappa_{viable}", positive=True)
 
     def holds(copies: tuple[int, ...]) -> bool:
-        karyotype, chances = Karyotype([1] * len(copies), copies), list(map(_generic_fates, range(len(copies))))
+        karyotype, chances = (
+            Karyotype([1] * len(copies), copies),
+            list(map(_generic_fates, range(len(copies)))),
+        )
         classes = list(itertools.product(*(range(n + 1) for n in copies)))
-        peak, general = build(karyotype, p, chances=chances), build(karyotype, p, chances=chances, landscape=rate)
+        peak, general = (
+            build(karyotype, p, chances=chances),
+            build(karyotype, p, chances=chances, landscape=rate),
+        )
         # Each share is taken as an unknown, which leaves polynomials to compare.
         unknown = {1 / (kappa + kappa_bar): sp.Dummy() for kappa in (1, k, *map(rate, classes))}
         return all(
             is_zero((peak[i, i] - fitness.euler_lotka(*sums(chances, j, p)).lhs).xreplace(unknown))
             and is_zero((general[i, i] - landscape_diagonal(chances, j, rate)).xreplace(unknown))
-            and all(general[row, i] == 0 for row, child in enumerate(classes) if any(map(int.__gt__, child, j)))
+            and all(
+                general[row, i] == 0 for row, child in enumerate(classes) if any(map(int.__gt__, child, j))
+            )
             for i, j in enumerate(classes)
         )
 
@@ -201,7 +211,8 @@ def prove_one_copy_wins(q: sp.Expr = sp.S.Half) -> Proof:
     # The Euler-Lotka sum rises with T and V, and falls with κ̄, so the root falls with them.
     above_one = sp.Symbol("x", positive=True)
     rises = (
-        sp.factor(sp.diff(fitness.euler_lotka().lhs, count).subs(k, 1 + above_one)).is_positive for count in (T, V)
+        sp.factor(sp.diff(fitness.euler_lotka().lhs, count).subs(k, 1 + above_one)).is_positive
+        for count in (T, V)
     )
     return Proof(
         "Random segregation keeps one copy",
@@ -226,7 +237,9 @@ def prove_stable_forms(forms: dict[str, sp.Lambda] | None = None) -> Proof:
         u, v = keep_chances(chances, q)
         numerator, denominator = sp.fraction(plain("dead_ratio", *arguments))
         differences += [sp.exp(plain("log_keep", *arguments)) - u, numerator * u - denominator * v]
-        outcomes = zip(plain("strand_outcomes", *arguments), strand_outcomes(chances, q).values(), strict=True)
+        outcomes = zip(
+            plain("strand_outcomes", *arguments), strand_outcomes(chances, q).values(), strict=True
+        )
         differences += [left - right for left, right in outcomes]
     u, v = sp.symbols("u v", positive=True)
     differences.append(u**j * sp.exp(plain("log_any_viable", v / u, j)) - (u**j - v**j))

@@ -1,0 +1,35 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: report test lab bench notebooks
+
+report: $(VENV)/core.installed
+	$(BIN)/qsym report paper -f reports/paper.yml -o reports
+
+test: $(VENV)/test,lab,cluster.installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/pytest --nbval --nbval-current-env -n 2 --dist loadfile
+
+lab: $(VENV)/lab.installed
+	$(BIN)/jupyter lab notebooks/explorer.ipynb
+
+bench: $(VENV)/bench.installed
+	$(BIN)/python benchmarks/simulator.py
+	$(BIN)/python benchmarks/theory.py
+
+# Renew the outputs that nbval compares with.
+notebooks: $(VENV)/lab.installed
+	PATH="$(abspath $(BIN)):$$PATH" QSYM_PROGRESS=0 jupyter nbconvert --to notebook --execute --inplace \
+		--ExecutePreprocessor.record_timing=False --ExecutePreprocessor.store_widget_state=False \
+		$(or $(NOTEBOOKS),notebooks/*.ipynb)
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+# The stem lists the extras to install.
+$(VENV)/%.installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".$(if $(filter core,$*),,[$*])"
+	touch $@

@@ -1,0 +1,5 @@
+import sys
+
+from qsym.cli import main
+
+sys.exit(main())

@@ -1,0 +1,86 @@
+"""The ``qsym`` command."""
+
+import argparse
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NoReturn
+
+from qsym._version import __version__
+from qsym.errors import KaryotypeWarning
+from qsym.report import catalog, values
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message} (see {self.prog} --help)\n")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="qsym", description="Semiconservative quasispecies theory for any ploidy.")
+    parser.add_argument("--version", action="version", version=f"qsym {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    about = "run a report: one HTML page, the executed notebook, the data and the figures"
+    report = commands.add_parser("report", help=about, description=about)
+    report.add_argument("name", nargs="?", metavar="NAME", help="which report; --list shows them")
+    report.add_argument(
+        "-p", "--parameter", nargs=2, action="append", default=[], metavar=("KEY", "VALUE"),
+        help='set a parameter, such as -p k 20 or -p copies "[1, 2]"; it overrides the file',
+    )  # fmt: skip
+    report.add_argument(
+        "-f", "--file", action="append", default=[], type=Path, help="a YAML file of parameters"
+    )
+    report.add_argument(
+        "-o", "--output", default="reports", type=Path, metavar="FOLDER", help="default: reports"
+    )
+    report.add_argument("--list", action="store_true", help="list the reports and their parameters")
+    report.set_defaults(command=_report)
+
+    about = "copy the notebooks into a folder; nothing is overwritten"
+    notebooks = commands.add_parser("notebooks", help=about, description=about)
+    notebooks.add_argument("folder", type=Path, metavar="FOLDER")
+    notebooks.set_defaults(command=_notebooks)
+    return parser
+
+
+def _report(arguments: argparse.Namespace) -> None:
+    if arguments.list:
+        for report in catalog.reports().values():
+            print(f"{report.name}: {report.title}")
+            print(*(f"    {name} = {value}" for name, value in report.defaults.items()), sep="\n")
+        return
+    if not arguments.name:
+        raise ValueError(f"name a report: {', '.join(catalog.reports())}")
+    parameters: dict[str, Any] = {}
+    for file in arguments.file:
+        parameters |= values.read_parameters(file)
+    parameters |= {key.lower(): value for key, value in arguments.parameter}
+
+    from qsym.report.runner import run_report  # slow to import
+
+    print(run_report(arguments.name, parameters, arguments.output))
+
+
+def _notebooks(arguments: argparse.Namespace) -> None:
+    for path, is_written in catalog.copy_notebooks(arguments.folder.expanduser()).items():
+        print(f"wrote {path}" if is_written else f"kept  {path}, which already exists")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = _parser().parse_args(argv)
+    try:
+        # A karyotype's warnings are logged with its notes.
+        with warnings.catch_warnings(action="ignore", category=KaryotypeWarning):
+            arguments.command(arguments)
+    except KeyboardInterrupt:
+        print("qsym: interrupted", file=sys.stderr)
+        return 130
+    except (ValueError, TypeError, OSError, ImportError, RuntimeError) as error:
+        reason = (
+            f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and error.filename else error
+        )
+        print("qsym:", " ".join(str(reason).splitlines()), file=sys.stderr)
+        return 1 if isinstance(error, RuntimeError) else 2
+    return 0

@@ -1,0 +1,122 @@
+"""Controls for JupyterLab that redraw the mean fitness as they move."""
+
+import io
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from qsym import plot
+from qsym._display import escape
+from qsym.errors import DriftWarning, missing_extra
+from qsym.genomes import PRESETS
+from qsym.karyotype import Karyotype
+from qsym.model import Model
+from qsym.numeric import error_threshold
+from qsym.sweeps import sweep
+
+try:
+    import ipywidgets as widgets
+except ImportError:
+    raise missing_extra("ipywidgets", "lab") from None
+
+_SIMULATION = {"population": 1000, "duration": 100, "replicates": 4, "seed": 1}
+
+
+class Explorer(widgets.VBox):
+    """The mean fitness over μ, with its threshold, for an organism of your choice.
+
+    Parameters
+    ----------
+    karyotypes
+        Your own karyotypes by name, offered before the presets. Their own copy numbers stand at ploidy 2.
+
+    Attributes
+    ----------
+    controls
+        The widgets, by name.
+    """
+
+    def __init__(self, karyotypes: dict[str, Karyotype] | None = None) -> None:
+        self._own = dict(karyotypes or {})
+        organisms = [(name, (name, None)) for name in self._own] + [
+            (f"{name} {sex or ''}".strip(), (name, sex))
+            for name, preset in PRESETS.items()
+            for sex in (("XX", "XY") if preset.has_sex else (None,))
+            if name not in self._own
+        ]
+        look = {"style": {"description_width": "7em"}, "layout": {"width": "22em"}}
+        tolerances = [("0", 0), ("1", 1), ("2", 2), ("5", 5), ("∞", math.inf)]
+        self.controls = {
+            "organism": widgets.Dropdown(options=organisms, description="organism", **look),
+            "ploidy": widgets.IntSlider(2, min=1, max=8, description="ploidy", **look),
+            "k": widgets.FloatLogSlider(10, min=0.1, max=3, step=0.05, description="k", **look),
+            "repair": widgets.FloatSlider(1, min=0, max=1, step=0.01, description="repair λ", **look),
+            "tolerance": widgets.SelectionSlider(options=tolerances, description="tolerance", **look),
+            "segregation": widgets.FloatSlider(
+                0.5, min=0.5, max=1, step=0.01, description="segregation", **look
+            ),
+        }
+        self.button = widgets.Button(description="Add simulation points", layout={"width": "20em"})
+        self.status, self.image = widgets.HTML(), widgets.Image(format="png", layout={"max_width": "36em"})
+        self._figure = Figure(figsize=(5.6, 3.8), dpi=110)
+        self._figure.subplots_adjust(left=0.13, bottom=0.14, right=0.97, top=0.96)
+        self.ax = self._figure.subplots()
+        hint = widgets.HTML("<small>Segregation: 0.5 is random, 1 is immortal strands.</small>")
+        panel = widgets.VBox([*self.controls.values(), hint, self.button], layout={"flex": "none"})
+        super().__init__([widgets.HBox([panel, self.image], layout={"flex_flow": "row wrap"}), self.status])
+
+        error_threshold(
+            self.model.replace(repair=0, segregation=0.9)
+        )  # compile now, not at a slider's first move
+        self._redraw()
+        for control in self.controls.values():
+            control.observe(self._redraw, "value")
+        self.button.on_click(self._simulate)
+
+    @property
+    def model(self) -> Model:
+        """The model that the controls describe, at μ = 0."""
+        values = {name: control.value for name, control in self.controls.items()}
+        (name, sex), ploidy = values.pop("organism"), values.pop("ploidy")
+        if name in self._own:
+            karyotype = self._own[name].with_copies(
+                [math.ceil(n * ploidy / 2) for n in self._own[name].copies]
+            )
+        else:
+            karyotype = Karyotype.preset(name, sex=sex, copies=ploidy)
+        return Model(karyotype, mu=0, **values)
+
+    def _redraw(self, _: Any = None) -> None:
+        model = self.model
+        self._threshold = mu = error_threshold(model)
+        self.ax.clear()
+        plot.mean_fitness(sweep(model, {"mu": mu * np.linspace(0, 1.25, 76)}), ax=self.ax)
+        plot.threshold(mu, ax=self.ax)
+        self.ax.set(xlim=(0, 1.25 * mu), ylim=(0, 1.05 * model.k))
+        self._summary = (
+            f"{escape(model.karyotype._summary())}. Error threshold: μ = {mu:.4g}, "
+            f"or {mu / model.karyotype.total_length:.3g} per base."
+        )
+        self._show(self._summary)
+
+    def _simulate(self, _: Any = None) -> None:
+        self.button.disabled, self.status.value = True, f"{self._summary} Simulating…"
+        try:
+            # Cells divide faster at large k, so a shorter run keeps the wait to seconds.
+            settings = _SIMULATION | {"duration": _SIMULATION["duration"] / max(1, self.model.k / 30) ** 0.5}
+            with warnings.catch_warnings(action="ignore", category=DriftWarning):
+                points = sweep(
+                    self.model, {"mu": self._threshold * np.linspace(0.15, 1.15, 6)}, simulate=settings
+                )
+            plot.simulations(points, ax=self.ax, color=plot.COLORS[1], label="simulation, 1,000 cells")
+            self._show(f"{self._summary} Bars are 95% intervals; a hollow point had not settled.")
+        finally:
+            self.button.disabled = False
+
+    def _show(self, status: str) -> None:
+        picture = io.BytesIO()
+        self._figure.savefig(picture, format="png", pil_kwargs={"compress_level": 1})
+        self.image.value, self.status.value = picture.getvalue(), status

@@ -1,0 +1,31 @@
+"""A karyotype as a picture."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import EngFormatter
+
+from qsym.errors import TooLargeError
+from qsym.karyotype import Karyotype
+from qsym.plot.style import COLORS, literal, prepared
+
+MAX_CHROMOSOMES = 2_000
+
+
+def ideogram(karyotype: Karyotype, *, ax: Axes | None = None) -> Axes:
+    """A bar for every chromosome, to scale, with the copies of a group side by side."""
+    copies = np.array(karyotype.copies)
+    if copies.sum() > MAX_CHROMOSOMES:
+        raise TooLargeError(f"an ideogram shows up to {MAX_CHROMOSOMES:,} chromosomes, not {copies.sum():,}")
+    ax = prepared(ax, size=(min(2.2 + 0.07 * (copies + 1).sum(), 9), 2.8))
+    places = np.arange(copies.sum()) + np.repeat(np.arange(len(copies)), copies)
+    ax.bar(places, np.repeat(np.array(karyotype.lengths, float), copies), width=0.75, color=COLORS[0])
+    centres = np.cumsum(copies + 1) - (copies + 3) / 2
+    names = [literal(name if len(name) <= 24 else name[:23] + "…") for name in karyotype.names]
+    step = -(-len(names) // 60)
+    ax.set_xticks(centres[::step], names[::step], rotation=90, fontsize="small")
+    ax.tick_params(axis="x", length=0)
+    ax.yaxis.set_major_formatter(EngFormatter(unit="b"))
+    ax.set(ylabel="length", xlim=(-1, places[-1] + 1))
+    if karyotype.assembly:
+        ax.set_title(literal(karyotype.assembly), fontsize="medium")
+    return ax

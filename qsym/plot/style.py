@@ -1,0 +1,58 @@
+"""The look that qsym's figures share, and the statistics behind their error bars."""
+
+from typing import Any
+
+import numpy as np
+import scipy
+import xarray as xr
+from matplotlib.axes import Axes
+
+# Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
+COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+GUIDE: dict[str, Any] = {"color": "0.45", "linewidth": 0.8, "linestyle": ":"}
+
+LABELS = {
+    "mu": r"mismatches per genome, $\mu$",
+    "epsilon": r"mismatches per base, $\epsilon$",
+    "repair": r"lesion repair, $\lambda$",
+    "k": r"division rate of viable cells, $k$",
+    "mean_fitness": r"mean fitness, $\bar\kappa$",
+    "threshold": r"error threshold, $\mu$",
+}
+_SYMBOLS = {
+    "mu": r"$\mu$",
+    "epsilon": r"$\epsilon$",
+    "repair": r"$\lambda$",
+    "k": "$k$",
+    "segregation": "$p$",
+}
+
+
+def prepared(ax: Axes | None, size: tuple[float, float] = (4.6, 3.2)) -> Axes:
+    if ax is None:
+        import matplotlib.pyplot as plt  # picks a backend, which a caller with its own axes may not want
+
+        ax = plt.subplots(figsize=size, layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def literal(text: Any) -> str:
+    """Text that matplotlib shows as it is, and not as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def entry(name: str, value: Any) -> str:
+    """A legend entry for one value of a parameter."""
+    if isinstance(value, str):
+        return literal(value if name in ("segregation", "karyotype") else f"{name} = {value}")
+    return f"{_SYMBOLS.get(name, name)} = {value if isinstance(value, bool) else format(value, 'g')}"
+
+
+def confidence_interval(runs: xr.DataArray, level: float = 0.95) -> tuple[xr.DataArray, xr.DataArray]:
+    """The mean over replicates, and half the width of its Student's t interval: NaN for a single replicate."""
+    count, mean = runs.sizes["replicate"], runs.mean("replicate", skipna=False)
+    if count == 1:
+        return mean, mean * np.nan
+    error = runs.std("replicate", ddof=1, skipna=False) / np.sqrt(count)
+    return mean, error * scipy.special.stdtrit(count - 1, (1 + level) / 2)

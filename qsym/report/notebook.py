@@ -1,0 +1,141 @@
+"""What a report's notebook calls to show its results and, under ``qsym report``, to file them."""
+
+import base64
+import contextlib
+import io
+import json
+import logging
+import os
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import xarray as xr
+from IPython.display import display
+from matplotlib.figure import Figure
+
+from qsym._display import Table, escape
+from qsym.errors import DriftWarning, KaryotypeWarning, QsymWarning
+from qsym.model import Model
+from qsym.numeric import error_threshold
+from qsym.report.parameters import from_notebook
+from qsym.report.runner import FOLDER_VARIABLE
+from qsym.simulation import simulate
+from qsym.storage import save
+from qsym.sweeps import sweep
+
+
+class ReportRun:
+    """One run of the report `name`, with the parameters in the notebook's `namespace`.
+
+    Attributes
+    ----------
+    given
+        The checked parameters, as attributes.
+    models
+        The models that they describe.
+    """
+
+    def __init__(self, name: str, namespace: Mapping[str, Any]) -> None:
+        # A karyotype's warnings and notes are shown in its table.
+        with warnings.catch_warnings(action="ignore", category=KaryotypeWarning), quiet_log():
+            self.given = from_notebook(name, namespace)
+        self.models: list[Model] = self.given.models
+        self._name = name
+        self._folder = Path(folder) if (folder := os.environ.get(FOLDER_VARIABLE)) else None
+
+    def parameters(self) -> Table:
+        rows = [
+            (name, "default" if value is None else value) for name, value in self.given.parameters.items()
+        ]
+        return Table(("parameter", "value"), [row for row in rows if row[0] != "scheduler"])
+
+    def mu_grid(self, *models: Model) -> Any:
+        """Where to simulate: `mu`, or `points` even steps up to `mu_max`, by default past every threshold."""
+        if self.given.mu is not None:
+            return np.sort(np.array(self.given.mu, dtype=float))
+        thresholds = (error_threshold(model.replace(finite_length=False)) for model in models)
+        upper = self.given.mu_max or 1.25 * max(thresholds)
+        upper = min([upper, *(model.karyotype.total_length for model in models if model.finite_length)])
+        return np.linspace(0, upper, self.given.points + 1)[1:]
+
+    def simulated(self, model: Model, axes: Mapping[str, Any], **settings: Any) -> xr.Dataset:
+        """`qsym.sweep` with the report's simulation settings, on its cluster if it has one."""
+        # Figures show unsettled points as hollow, and leave out a theory that is past its size limit.
+        with self._executor() as executor, warnings.catch_warnings(action="ignore", category=QsymWarning):
+            grid = sweep(model, axes, simulate=self.given.simulation | settings, executor=executor)
+        failures = json.loads(grid.attrs["failures"])
+        unexpected = [failure for failure in failures if not failure["error"].startswith("TooLargeError")]
+        if unexpected or grid["simulated_mean_fitness"].isnull().any():
+            raise RuntimeError("at {point}: {error}".format(**(unexpected or failures)[0]))
+        return grid
+
+    def traces(self, model: Model, **settings: Any) -> xr.Dataset:
+        """`qsym.simulate` with the report's settings, for a figure that shows the settling itself."""
+        with warnings.catch_warnings(action="ignore", category=DriftWarning):
+            return simulate(model, **self.given.simulation | settings)
+
+    @contextlib.contextmanager
+    def _executor(self) -> Iterator[Any]:
+        if not self.given.scheduler:
+            yield None
+            return
+        from distributed import Client
+
+        with Client(self.given.scheduler, timeout=10) as client:
+            yield client
+
+    def table(self, header: Sequence[str], rows: Sequence[Sequence[Any]], caption: str = "") -> None:
+        display(Table(header, rows, caption))
+
+    def figure(self, figure: Any, part: str, caption: str) -> None:
+        """Show a figure, or that of some axes, with its caption; file it as PDF, SVG and PNG."""
+        figure = figure if isinstance(figure, Figure) else np.ravel(figure)[0].figure
+        small = io.BytesIO()
+        figure.savefig(small, format="png", dpi=90, metadata={"Software": None})
+        shown = {"text/plain": f"<{part}>", "image/png": base64.b64encode(small.getvalue()).decode()}
+        if self._folder:
+            with plt.rc_context({"pdf.fonttype": 42}):  # journals ask for embedded TrueType
+                for kind in ("pdf", "svg", "png"):
+                    figure.savefig(self._folder / f"{self._name}-{part}.{kind}", dpi=300)
+            shown["image/svg+xml"] = (self._folder / f"{self._name}-{part}.svg").read_text(encoding="utf-8")
+        plt.close(figure)
+        display(shown, raw=True)
+        display({"text/plain": caption, "text/html": f'<p class="caption">{escape(caption)}</p>'}, raw=True)
+
+    def data(self, dataset: xr.Dataset, part: str | None = None) -> None:
+        """File a dataset as netCDF and CSV, under the report's name and that of the `part`."""
+        if self._folder:
+            stem = f"{self._name}-{part}" if part else self._name
+            dataset = dataset.assign_attrs(report_parameters=json.dumps(self.given.parameters))
+            save(dataset, self._folder / f"{stem}.nc")
+            write_csv(dataset, self._folder / f"{stem}.csv")
+
+
+def write_csv(dataset: xr.Dataset, path: Path) -> None:
+    """One row for each combination of the axes. Text that a spreadsheet would run gets a leading apostrophe."""
+
+    def as_text(value: Any) -> Any:
+        is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+        return f"'{value}" if is_formula or str(value).startswith(("\t", "\r")) else value
+
+    table = (
+        dataset.drop_vars("point_seed", errors="ignore").to_dataframe().reset_index()
+    )  # 63 bits would be rounded
+    for column in table.select_dtypes(exclude=["number", "bool"]):
+        table[column] = table[column].map(as_text)
+    is_ascii = table.to_csv().isascii()
+    table.to_csv(path, index=False, encoding="utf-8" if is_ascii else "utf-8-sig")  # Excel needs the mark
+
+
+@contextlib.contextmanager
+def quiet_log() -> Iterator[None]:
+    logger = logging.getLogger("qsym")
+    was_disabled, logger.disabled = logger.disabled, True
+    try:
+        yield
+    finally:
+        logger.disabled = was_disabled

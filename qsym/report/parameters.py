@@ -1,0 +1,147 @@
+"""Each report's parameters, checked before its kernel starts and again inside the notebook."""
+
+import importlib.util
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+from qsym import _checks
+from qsym.errors import missing_extra
+from qsym.genomes import PRESETS
+from qsym.karyotype import Karyotype
+from qsym.model import Model
+from qsym.report import values
+from qsym.report.catalog import Report, assignments, find_report
+from qsym.report.values import Located, count, many, number, one_or_many, optional, text
+from qsym.simulation.runs import Settings, memory_needed
+from qsym.simulation.scheduling import local_workers
+
+MAX_POINTS = 1_000
+
+_PARSERS: dict[str, values.Parser] = {
+    "alphabet": count,
+    "burn_in": optional(number),
+    "copies": optional(one_or_many(count)),
+    "duration": number,
+    "epsilon": number,
+    "exclude": optional(one_or_many(text)),
+    "finite_length": values.flag,
+    "genome": text,
+    "include": optional(one_or_many(text)),
+    "k": number,
+    "lengths": many(count),
+    "mu": optional(many(number)),
+    "mu_max": optional(number),
+    "points": count,
+    "population": count,
+    "ratchet_mu": optional(number),
+    "ratchet_populations": many(count),
+    "repair": number,
+    "repairs": many(number),
+    "replicates": count,
+    "scheduler": optional(text),
+    "seed": optional(count),
+    "segregation": values.segregation,
+    "sex": optional(text),
+    "tolerance": one_or_many(count),
+}
+
+
+def checked(report: Report, given: Mapping[str, Any]) -> SimpleNamespace:
+    """The report's parameters as attributes, with its `models` and its `simulation` settings beside them."""
+    parsed = dict(report.defaults)
+    for name, item in given.items():
+        value, where = item if isinstance(item, Located) else (item, None)
+        try:
+            if name not in report.defaults:
+                raise ValueError(_checks.unknown("parameter", name, report.defaults))
+            parsed[name] = _PARSERS[name](name, value)
+        except (ValueError, TypeError) as error:
+            raise type(error)(f"{where}: {error}" if where else error) from None
+
+    run = SimpleNamespace(**parsed)
+    settings = Settings(**{name: parsed[name] for name in vars(Settings(seed=0)) if name in parsed})
+    run.seed = parsed["seed"] = settings.seed
+    run.parameters, run.simulation, run.models = parsed, vars(settings).copy(), _MODELS[report.name](run)
+    for model in run.models:
+        needed = memory_needed(model, settings)
+        if not run.scheduler:
+            local_workers(None, 1, needed)
+    if run.scheduler and not importlib.util.find_spec("distributed"):
+        raise missing_extra("Dask", "cluster")
+    return run
+
+
+def _check_grid(run: SimpleNamespace, models: list[Model]) -> None:
+    allowed = f"a whole number from 1 to {MAX_POINTS}"
+    _checks.real("points", run.points, allowed, lambda n: n in range(1, MAX_POINTS + 1))
+    if run.mu_max is not None:
+        _checks.positive("mu_max", run.mu_max)
+    rates = [*(run.mu or ()), *([run.mu_max] if run.mu_max else ())]
+    for model in models:
+        for mu in rates:
+            memory_needed(model.replace(mu=mu), Settings())
+    _require_distinct("mu", run.mu or [])
+
+
+def _require_distinct(name: str, items: list[Any]) -> None:
+    if len(set(map(str, items))) < len(items) or any(items.count(item) > 1 for item in items):
+        raise ValueError(_checks.complaint(name, items, "a list with no value twice"))
+
+
+def _paper(run: SimpleNamespace) -> list[Model]:
+    ploidies = many(count)("copies", run.copies)
+    _require_distinct("copies", ploidies)
+    rules = {"k": run.k, "mu": 0, "finite_length": run.finite_length, "alphabet": run.alphabet}
+    models = [Model(Karyotype(run.lengths, copies), **rules) for copies in ploidies]
+    _check_grid(run, models)
+    return models
+
+
+def _segregation(run: SimpleNamespace) -> list[Model]:
+    model = Model(Karyotype(run.lengths, run.copies), k=run.k, mu=0, tolerance=run.tolerance)
+    _check_grid(run, [model])
+    for repair in run.repairs:
+        _checks.probability("repairs", repair)
+    _require_distinct("repairs", run.repairs)
+    if run.ratchet_mu is not None:
+        _checks.positive("ratchet_mu", run.ratchet_mu)
+    for population in run.ratchet_populations:
+        local_workers(
+            None, 1, memory_needed(model, Settings(_checks.whole("ratchet_populations", population, 1)))
+        )
+    return [model]
+
+
+def _genome(run: SimpleNamespace) -> list[Model]:
+    path = Path(run.genome).expanduser()
+    if path.is_file():
+        karyotype = Karyotype.read(
+            path, copies=run.copies, sex=run.sex, include=run.include, exclude=run.exclude
+        )
+    elif run.genome.lower() not in PRESETS:
+        raise ValueError(
+            f"genome: there is no file {run.genome!r}, and {_checks.unknown('preset', run.genome, PRESETS)}"
+        )
+    elif run.include or run.exclude:
+        raise ValueError(f"include and exclude choose records of a file, but {run.genome!r} is a preset")
+    else:
+        karyotype = Karyotype.preset(run.genome.lower(), sex=run.sex, copies=run.copies)
+    rules = {name: getattr(run, name) for name in ("k", "epsilon", "repair", "segregation", "tolerance")}
+    _checks.real("epsilon", run.epsilon, "above 0 and at most 1", lambda epsilon: 0 < epsilon <= 1)
+    return [Model(karyotype, **rules)]
+
+
+_MODELS: dict[str, Callable[[SimpleNamespace], list[Model]]] = {
+    "paper": _paper,
+    "segregation": _segregation,
+    "genome": _genome,
+}
+
+
+def from_notebook(name: str, namespace: Mapping[str, Any]) -> SimpleNamespace:
+    """`checked`, from a notebook's globals. papermill only warns of an unknown name, so read its cell too."""
+    report, last_cells = find_report(name), namespace.get("In", [])[-3:]
+    injected = [key for cell in last_cells if cell.startswith("# Parameters\n") for key in assignments(cell)]
+    return checked(report, {key: namespace.get(key) for key in [*injected, *report.defaults]})

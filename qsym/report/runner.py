@@ -1,0 +1,104 @@
+"""Running a report: check, execute with papermill in a draft folder, then move the whole into place."""
+
+import re
+import sys
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from qsym.report.catalog import find_report
+from qsym.report.parameters import checked
+
+FOLDER_VARIABLE = "QSYM_REPORT_FOLDER"
+
+
+class ReportError(RuntimeError):
+    """A report's notebook failed as it ran."""
+
+
+def run_report(name: str, parameters: Mapping[str, Any], folder: str | Path = "reports") -> Path:
+    """Write NAME.html, .ipynb, .nc, .csv and the figures into `folder`, and return the page's path."""
+    report, folder = find_report(name), Path(folder).expanduser()
+    given = checked(report, parameters).parameters
+    folder.mkdir(parents=True, exist_ok=True)
+
+    from qsym.report.page import render  # slow to import, so it waits until the parameters are known good
+
+    with tempfile.TemporaryDirectory(prefix=f".{name}-", dir=folder) as temporary:
+        draft = Path(temporary).resolve()
+        notebook = _execute(report.path, draft, given)
+        (draft / f"{name}.html").write_text(render(notebook, name, report.title), encoding="utf-8")
+        _move_into_place(draft, folder, name)
+    return folder / f"{name}.html"
+
+
+def _execute(source: Path, draft: Path, parameters: dict[str, Any]) -> Any:
+    import papermill
+    from jupyter_client.kernelspec import KernelSpec
+    from jupyter_client.manager import AsyncKernelManager
+    from nbclient.exceptions import DeadKernelError
+
+    class ThisPython(AsyncKernelManager):
+        """A kernel of this very environment, whichever kernels the user has registered."""
+
+        @property
+        def kernel_spec(self) -> KernelSpec:
+            return KernelSpec(
+                # -P keeps a stray module in the user's folder from shadowing a real one.
+                argv=[
+                    sys.executable,
+                    "-P",
+                    "-m",
+                    "ipykernel_launcher",
+                    "-f",
+                    "{connection_file}",
+                    "--log-level=ERROR",
+                ],
+                language="python",
+                env={FOLDER_VARIABLE: str(draft).replace("$", "$$"), "QSYM_PROGRESS": "0"},
+            )
+
+    def unformatted(path: Path) -> str:
+        return str(path).replace("{", "{{").replace("}", "}}")  # papermill fills braces in paths
+
+    try:
+        return papermill.execute_notebook(
+            unformatted(source),
+            unformatted(draft / source.name),
+            parameters,
+            progress_bar={"desc": source.stem, "leave": False},
+            kernel_manager_class=ThisPython,
+            shutdown_kernel="immediate",
+            request_save_on_cell_execute=False,
+        )
+    except papermill.PapermillExecutionError as error:
+        raise ReportError(
+            f"the report failed, and nothing was replaced: {error.ename}: {error.evalue}"
+        ) from error
+    except DeadKernelError as error:
+        raise ReportError("the report's kernel was stopped, and nothing was replaced") from error
+
+
+def _move_into_place(draft: Path, folder: Path, name: str) -> None:
+    """Replace the previous report's files, or if any move fails, put them all back."""
+    new = sorted(path.name for path in draft.iterdir())
+    numbered = re.compile(rf"{name}-figure-\d+\.(pdf|svg|png|nc|csv)")  # an earlier run may have had more
+    old = [
+        path.name
+        for path in folder.iterdir()
+        if path.is_file() and (path.name in new or numbered.fullmatch(path.name))
+    ]
+    (previous := draft / "previous").mkdir()
+    moves = [(folder / file, previous / file) for file in old] + [
+        (draft / file, folder / file) for file in new
+    ]
+    done = []
+    try:
+        for source, target in moves:
+            source.rename(target)
+            done.append((source, target))
+    except BaseException:
+        for source, target in reversed(done):
+            target.rename(source)
+        raise

@@ -1,0 +1,148 @@
+"""Parameters as they arrive: text from a command line, from papermill or from a YAML file."""
+
+import itertools
+import math
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import yaml
+
+from qsym import _checks, _text
+
+MAX_FILE_BYTES = 1_000_000
+_MAX_DEPTH = 3
+
+Parser = Callable[[str, Any], Any]
+
+
+def number(name: str, value: Any) -> Any:
+    if not isinstance(value, str):
+        return value
+    if value.strip().lower() in ("inf", ".inf", "infinity", "∞", "math.inf"):
+        return math.inf
+    try:
+        return _text.parse_number(value)
+    except ValueError as error:
+        raise ValueError(f"{name}: {error}") from None
+
+
+def count(name: str, value: Any) -> Any:
+    """A whole number, in which a lone comma can only group digits."""
+    if isinstance(value, str) and (match := re.fullmatch(r"([1-9]\d{0,2})([.,])(\d{3})", value.strip())):
+        if match[2] == ".":
+            raise ValueError(
+                f"{name}: {value!r} is ambiguous: write {match[1]}{match[3]} or {float(value):g}"
+            )
+        return int(match[1] + match[3])
+    value = number(name, value)
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def flag(name: str, value: Any) -> bool:
+    words = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(
+        ("false", "no", "off", "0"), False
+    )
+    return _checks.flag(name, words.get(str(value).strip().lower(), value))
+
+
+def text(name: str, value: Any) -> str:
+    if isinstance(value, list | tuple | dict | bool):
+        raise TypeError(_checks.complaint(name, value, "one piece of text"))
+    return str(value).strip()
+
+
+def segregation(name: str, value: Any) -> Any:
+    if isinstance(value, str) and value.strip()[:1].isalpha():
+        return value.strip().lower()
+    return number(name, value)
+
+
+def optional(parse: Parser) -> Parser:
+    def parse_or_none(name: str, value: Any) -> Any:
+        is_none = value is None or (
+            isinstance(value, str) and value.strip().lower() in ("", "none", "null", "~")
+        )
+        return None if is_none else parse(name, value)
+
+    return parse_or_none
+
+
+def one_or_many(parse: Parser) -> Parser:
+    def parse_each(name: str, value: Any) -> Any:
+        if isinstance(value, str) and value.lstrip().startswith("["):
+            value = _plain(_composed(value, name), value, name)
+        return (
+            [parse_each(name, item) for item in value] if _checks.is_sequence(value) else parse(name, value)
+        )
+
+    return parse_each
+
+
+def many(parse: Parser) -> Parser:
+    def parse_list(name: str, value: Any) -> list[Any]:
+        if isinstance(value, str) and "," in value and "[" not in value:
+            raise ValueError(
+                f"{name}: write a list in brackets, as [{', '.join(map(str.strip, value.split(',')))}], "
+                "or one number with no comma"
+            )
+        values = one_or_many(parse)(name, value)
+        if values == []:
+            raise ValueError(_checks.complaint(name, values, "a list of at least one value"))
+        return values if isinstance(values, list) else [values]
+
+    return parse_list
+
+
+def read_parameters(path: Path) -> dict[str, Any]:
+    """A YAML file's parameters. Every value stays text, so YAML's own guesses (``010``, ``no``) play no part."""
+    source = _text.read_text(path, max_bytes=MAX_FILE_BYTES).replace("\t", "  ").replace("\u00a0", " ")
+    root = _composed(source, path.name)
+    if root is None:
+        return {}
+    if not isinstance(root, yaml.MappingNode):
+        raise ValueError(f"{path.name}, line {root.start_mark.line + 1}: expected lines like 'k: 20'")
+    parameters: dict[str, Any] = {}
+    for key, value in root.value:
+        name, where = str(key.value).strip().lower(), f"{path.name}, line {key.start_mark.line + 1}"
+        if name in parameters:
+            raise ValueError(f"{where}: {name} is given twice")
+        plain = _plain(value, source, where)
+        # A path in a file is relative to that file, if that is where it leads.
+        if name == "genome" and isinstance(plain, str) and (path.parent / plain.strip()).is_file():
+            plain = str(path.parent / plain.strip())
+        parameters[name] = Located(plain, where)
+    return parameters
+
+
+class Located(NamedTuple):
+    """A value from a file, with the place to name if it is bad."""
+
+    value: Any
+    where: str
+
+
+def _composed(source: str, where: str) -> Any:
+    try:
+        return yaml.compose(source, yaml.BaseLoader)
+    except yaml.MarkedYAMLError as error:
+        raise ValueError(f"{where}, line {error.problem_mark.line + 1}: {error.problem}") from None
+    except (yaml.YAMLError, RecursionError) as error:
+        raise ValueError(f"{where} is not valid YAML: {str(error).splitlines()[0]}") from None
+
+
+def _plain(node: Any, source: str, where: str, depth: int = 1) -> Any:
+    if isinstance(node, yaml.ScalarNode):
+        return node.value
+    if isinstance(node, yaml.MappingNode) or depth >= _MAX_DEPTH:
+        raise ValueError(f"{where}: a value must be a number, a word, a list or a list of lists")
+    bare = [item for item in node.value if isinstance(item, yaml.ScalarNode) and not item.style]
+    gaps = [(source[a.end_mark.index : b.start_mark.index], b.value) for a, b in itertools.pairwise(bare)]
+    tight = [after for gap, after in gaps if gap == "," and after[:1].isdigit()]
+    if tight and (len(tight) < len(gaps) or any(re.match(r"0\d", after) for after in tight)):
+        raise ValueError(
+            f"{where}: some commas in this list seem to stand inside numbers; write numbers without commas, "
+            "and a space after each comma between them"
+        )
+    return [_plain(item, source, where, depth + 1) for item in node.value]
