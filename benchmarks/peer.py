@@ -7,8 +7,10 @@ still very fast ones then spend the token on one death, uniform over the decided
 import itertools
 import math
 import time
+from collections import defaultdict
 from collections.abc import Hashable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import rebop
@@ -26,21 +28,25 @@ def binomial(hits: int, trials: int, chance: float) -> float:
     return math.comb(trials, hits) * chance**hits * (1 - chance) ** (trials - hits)
 
 
-def by_dead_copies(groups: int, copies: int, k: float, mu: float) -> Classes:
-    """Equal groups are interchangeable, and all non-viable cells are one class: the fewest classes there are."""
+def by_dead_copies(groups: int, copies: int, k: float, mu: float, *, merged: bool) -> Classes:
+    """A class for each tuple of dead copies. If `merged`, equal groups are interchangeable and all non-viable cells
+    are one class, which leaves the fewest classes there are."""
     hit = -math.expm1(-mu / (groups * copies) / 2)
-    viable = list(itertools.combinations_with_replacement(range(copies), groups))
-    daughters: dict[Hashable, dict[Hashable, float]] = {"dead": {"dead": 1.0}}
-    for parent in viable:
-        partial = {(): 1.0}
+
+    def named(dead: tuple[int, ...]) -> tuple[int, ...]:
+        return dead if not merged else (copies,) * len(dead) if copies in dead else tuple(sorted(dead))
+
+    def daughters_of(parent: tuple[int, ...]) -> dict[Hashable, float]:
+        chances: dict[Any, float] = {(): 1.0}
         for dead in parent:
-            grown: dict[tuple[int, ...], float] = {}
-            for (so_far, chance), now in itertools.product(partial.items(), range(dead, copies)):
-                child = tuple(sorted((*so_far, now)))
-                grown[child] = grown.get(child, 0) + chance * binomial(now - dead, copies - dead, hit)
-            partial = grown
-        daughters[parent] = {**partial, "dead": 1 - sum(partial.values())}
-    return Classes({**dict.fromkeys(viable, k), "dead": 1.0}, daughters)
+            grown: dict[Any, float] = defaultdict(float)
+            for (so_far, chance), now in itertools.product(chances.items(), range(dead, copies + 1)):
+                grown[named((*so_far, now))] += chance * binomial(now - dead, copies - dead, hit)
+            chances = grown
+        return chances
+
+    states = daughters_of((0,) * groups)  # the master can give any class, itself first
+    return Classes({s: 1.0 if copies in s else k for s in states}, {s: daughters_of(s) for s in states})
 
 
 def run(classes: Classes, population: int, duration: float, burn_in: float, seed: int) -> tuple[float, float]:

@@ -26,7 +26,8 @@ def real(name: str, value: Any, allowed: str, accept: Callable[[float], bool]) -
     value = unwrap(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(complaint(name, value, allowed))
-    if not (-sys.float_info.max <= value <= sys.float_info.max and accept(float(value))):
+    size: Any = abs(value)
+    if not (size <= sys.float_info.max and accept(float(value))):
         raise ValueError(complaint(name, value, allowed))
     return float(value)
 

@@ -25,6 +25,4 @@ def free_memory() -> int:
 
 def require_memory(work: str, needed: int, advice: str) -> None:
     if needed > (free := free_memory()):
-        raise TooLargeError(
-            f"{work} needs about {needed / 1e9:,.1f} GB, but {free / 1e9:,.1f} GB are free; {advice}"
-        )
+        raise TooLargeError(f"{work} needs about {needed / 1e9:,.1f} GB, but {free / 1e9:,.1f} GB are free; {advice}")

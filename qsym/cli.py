@@ -29,12 +29,8 @@ def _parser() -> argparse.ArgumentParser:
         "-p", "--parameter", nargs=2, action="append", default=[], metavar=("KEY", "VALUE"),
         help='set a parameter, such as -p k 20 or -p copies "[1, 2]"; it overrides the file',
     )  # fmt: skip
-    report.add_argument(
-        "-f", "--file", action="append", default=[], type=Path, help="a YAML file of parameters"
-    )
-    report.add_argument(
-        "-o", "--output", default="reports", type=Path, metavar="FOLDER", help="default: reports"
-    )
+    report.add_argument("-f", "--file", action="append", default=[], type=Path, help="a YAML file of parameters")
+    report.add_argument("-o", "--output", default="reports", type=Path, metavar="FOLDER", help="default: reports")
     report.add_argument("--list", action="store_true", help="list the reports and their parameters")
     report.set_defaults(command=_report)
 
@@ -78,9 +74,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         print("qsym: interrupted", file=sys.stderr)
         return 130
     except (ValueError, TypeError, OSError, ImportError, RuntimeError) as error:
-        reason = (
-            f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and error.filename else error
-        )
+        reason = f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and error.filename else error
         print("qsym:", " ".join(str(reason).splitlines()), file=sys.stderr)
         return 1 if isinstance(error, RuntimeError) else 2
     return 0

@@ -55,9 +55,7 @@ class Explorer(widgets.VBox):
             "k": widgets.FloatLogSlider(10, min=0.1, max=3, step=0.05, description="k", **look),
             "repair": widgets.FloatSlider(1, min=0, max=1, step=0.01, description="repair λ", **look),
             "tolerance": widgets.SelectionSlider(options=tolerances, description="tolerance", **look),
-            "segregation": widgets.FloatSlider(
-                0.5, min=0.5, max=1, step=0.01, description="segregation", **look
-            ),
+            "segregation": widgets.FloatSlider(0.5, min=0.5, max=1, step=0.01, description="segregation", **look),
         }
         self.button = widgets.Button(description="Add simulation points", layout={"width": "20em"})
         self.status, self.image = widgets.HTML(), widgets.Image(format="png", layout={"max_width": "36em"})
@@ -68,9 +66,7 @@ class Explorer(widgets.VBox):
         panel = widgets.VBox([*self.controls.values(), hint, self.button], layout={"flex": "none"})
         super().__init__([widgets.HBox([panel, self.image], layout={"flex_flow": "row wrap"}), self.status])
 
-        error_threshold(
-            self.model.replace(repair=0, segregation=0.9)
-        )  # compile now, not at a slider's first move
+        error_threshold(self.model.replace(repair=0, segregation=0.9))  # compile now, not at a slider's first move
         self._redraw()
         for control in self.controls.values():
             control.observe(self._redraw, "value")
@@ -82,9 +78,7 @@ class Explorer(widgets.VBox):
         values = {name: control.value for name, control in self.controls.items()}
         (name, sex), ploidy = values.pop("organism"), values.pop("ploidy")
         if name in self._own:
-            karyotype = self._own[name].with_copies(
-                [math.ceil(n * ploidy / 2) for n in self._own[name].copies]
-            )
+            karyotype = self._own[name].with_copies([math.ceil(n * ploidy / 2) for n in self._own[name].copies])
         else:
             karyotype = Karyotype.preset(name, sex=sex, copies=ploidy)
         return Model(karyotype, mu=0, **values)
@@ -108,9 +102,7 @@ class Explorer(widgets.VBox):
             # Cells divide faster at large k, so a shorter run keeps the wait to seconds.
             settings = _SIMULATION | {"duration": _SIMULATION["duration"] / max(1, self.model.k / 30) ** 0.5}
             with warnings.catch_warnings(action="ignore", category=DriftWarning):
-                points = sweep(
-                    self.model, {"mu": self._threshold * np.linspace(0.15, 1.15, 6)}, simulate=settings
-                )
+                points = sweep(self.model, {"mu": self._threshold * np.linspace(0.15, 1.15, 6)}, simulate=settings)
             plot.simulations(points, ax=self.ax, color=plot.COLORS[1], label="simulation, 1,000 cells")
             self._show(f"{self._summary} Bars are 95% intervals; a hollow point had not settled.")
         finally:

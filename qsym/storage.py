@@ -23,9 +23,7 @@ def save(result: xr.Dataset | xr.DataArray, path: str | os.PathLike[str]) -> Non
         raise TypeError(_checks.complaint("result", result, "an xarray Dataset or DataArray"))
     if isinstance(result, xr.DataArray):
         name = str(result.name or "value")
-        result = (
-            result.drop_attrs(deep=False).to_dataset(name=name).assign_attrs(result.attrs, **{_ARRAY: name})
-        )
+        result = result.drop_attrs(deep=False).to_dataset(name=name).assign_attrs(result.attrs, **{_ARRAY: name})
     dataset = result.drop_encoding().assign_attrs({_VERSION: FORMAT_VERSION})
     for label, values in result.coords.items():
         if values.dtype == object and not all(isinstance(value, str) for value in values.values.flat):
@@ -79,9 +77,7 @@ def load(path: str | os.PathLike[str]) -> Any:
     dataset.attrs = {name: _checks.unwrap(value) for name, value in dataset.attrs.items()}
     for name, labels in list(dataset.coords.items()):
         if labels.attrs.pop(_MIXED, None):
-            dataset = dataset.assign_coords(
-                {name: labels.variable.to_base_variable().copy(data=_unmixed(labels))}
-            )
+            dataset = dataset.assign_coords({name: labels.variable.to_base_variable().copy(data=_unmixed(labels))})
     if name := dataset.attrs.pop(_ARRAY, None):
         return dataset[name].assign_attrs(dataset.attrs)
     return dataset

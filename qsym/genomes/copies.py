@@ -18,9 +18,7 @@ def count_copies(
     if copies and listing.has_copies:
         listing.notes.append(f"copies={copies} replaced the table's own copies.")
     if len(chromosomes) == 1 and not (copies or listing.has_copies):
-        listing.notes.append(
-            "The one chromosome has 2 copies; pass copies=1 for a haploid, such as a bacterium."
-        )
+        listing.notes.append("The one chromosome has 2 copies; pass copies=1 for a haploid, such as a bacterium.")
 
     if sex is None:
         if copies or not listing.has_copies:
@@ -28,9 +26,7 @@ def count_copies(
     elif _file_has(sex, listing, numbering):
         autosomes = [n for n, letter in zip(counts, letters, strict=True) if n and not letter]
         spelled = sex_chromosomes(sex, copies or mode(autosomes or [2]))
-        by_letter = {
-            letter: spelled.count(letter) for system in _SYSTEMS if sex[0] in system for letter in system
-        }
+        by_letter = {letter: spelled.count(letter) for system in _SYSTEMS if sex[0] in system for letter in system}
         counts = [by_letter.get(letter, n) for n, letter in zip(counts, letters, strict=True)]
         listing.notes.append(f"Sex chromosomes: {spelled}.")
 

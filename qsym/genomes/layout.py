@@ -102,9 +102,7 @@ def _is_data(readings: dict[str, list[str]], layout: Layout | None) -> bool:
     if layout:
         cells = readings.get(layout.delimiter, [])
         return len(cells) > layout.length and is_numeric(cells[layout.length])
-    return any(
-        is_numeric(cells[1]) and identify(cells[0])[0] is not Kind.UNKNOWN for cells in readings.values()
-    )
+    return any(is_numeric(cells[1]) and identify(cells[0])[0] is not Kind.UNKNOWN for cells in readings.values())
 
 
 def _from_header(line: int, delimiter: str, cells: list[str], listing: Listing) -> Layout | None:

@@ -36,12 +36,8 @@ def parse_length(cell: str, unit: str = "", *, points_group: bool = False) -> in
         if mark == ("." if points_group else "," if scale == 1 else None):
             number = number.replace(mark, "")
         elif scale == 1:
-            raise ValueError(
-                f"{cell!r} is ambiguous: write {number.replace(mark, '')}, or give a unit such as Mb"
-            )
+            raise ValueError(f"{cell!r} is ambiguous: write {number.replace(mark, '')}, or give a unit such as Mb")
     bases = Decimal(str(parse_number(number))) * scale
     if bases != int(bases):
-        raise ValueError(
-            f"{cell!r} is not a whole number of bases; a header such as 'length (Mb)' gives a unit"
-        )
+        raise ValueError(f"{cell!r} is not a whole number of bases; a header such as 'length (Mb)' gives a unit")
     return int(bases)

@@ -118,6 +118,8 @@ class Numbering:
 
     def order(self, kind: Kind, label: str, name: str) -> tuple[int, list[str | int]]:
         """A sort key: chromosomes by number, then the sex chromosomes, then other records."""
+        if kind is Kind.UNKNOWN:  # a user's own names keep the user's own order
+            return 6, []
         letter = self.sex_letter(label)
         rank = "XYZW".index(letter) + 1 if letter else 0 if kind is Kind.CHROMOSOME else 5
         text = str(_ROMAN.get(label, label)) if self._roman and not letter else label

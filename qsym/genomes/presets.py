@@ -64,9 +64,7 @@ PRESETS: Mapping[str, Preset] = MappingProxyType(
         "arabidopsis": Preset("Arabidopsis thaliana", "TAIR10", "tair10.chrom.sizes of IGV", 2, _ARABIDOPSIS),
         # Hexaploid, but the A, B and D subgenomes pair apart: 21 groups of 2, not 7 of 6.
         "wheat": Preset("Triticum aestivum", "IWGSC RefSeq v1.0", "the assembly's FASTA index", 2, _WHEAT),
-        "ecoli": Preset(
-            "Escherichia coli K-12 MG1655", "ASM584v2", "RefSeq NC_000913.3", 1, {"chr": 4_641_652}
-        ),
+        "ecoli": Preset("Escherichia coli K-12 MG1655", "ASM584v2", "RefSeq NC_000913.3", 1, {"chr": 4_641_652}),
     }
 )
 

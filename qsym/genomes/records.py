@@ -41,9 +41,7 @@ class Listing:
         if not name:
             raise self.error("the name is missing", line)
         if not 0 < length <= MAX_LENGTH:
-            raise self.error(
-                f"{name!r} has length {reprlib.repr(length)}, but must have 1 to 10^15 bases", line
-            )
+            raise self.error(f"{name!r} has length {reprlib.repr(length)}, but must have 1 to 10^15 bases", line)
         if (first := self.records.setdefault(name, record)) is not record:
             raise self.error(f"duplicate name {name!r}, first used on line {first.line}", line)
         self.check_size(len(self.records))

@@ -101,9 +101,7 @@ def _guess(records: list[Record], excluded: set[str], listing: Listing) -> set[s
 def _doubt_kept(kept: list[Record], listing: Listing, *, reviewed: bool) -> None:
     """Speak up if the names do not show that these are chromosomes, or the lengths speak against it."""
     if len(kept) > MAX_CHROMOSOMES:
-        raise listing.error(
-            f"its {len(kept):,} records ({_longest(kept)}) look like scaffolds; {_PASS_INCLUDE}"
-        )
+        raise listing.error(f"its {len(kept):,} records ({_longest(kept)}) look like scaffolds; {_PASS_INCLUDE}")
     shortest, longest = min(kept, key=_length), max(kept, key=_length)
     suspect = f"the shortest is {shortest.name}, with {shortest.length:,} bases"
     tiny = 1000 * shortest.length < longest.length
@@ -134,9 +132,7 @@ def _join_pieces(records: list[Record], listing: Listing) -> list[Record]:
             continue
         names = [record.name for record in family]
         if len({record.copies for record in family}) > 1:
-            raise listing.error(
-                f"{' and '.join(names)} are one chromosome, but differ in copies", family[-1].line
-            )
+            raise listing.error(f"{' and '.join(names)} are one chromosome, but differ in copies", family[-1].line)
         whole = {_whole_name(record) for record in family}
         name = whole.pop() if len(whole) == 1 else "+".join(names)
         joined.append(family[0]._replace(name=name, length=_bases(family), label=stem))

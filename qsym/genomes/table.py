@@ -39,9 +39,7 @@ def _read_plain(lines: Sequence[str], layout: Layout, listing: Listing) -> None:
     if ignored:
         listing.notes.append(f"Ignored columns: {some([repr(layout.header[i]) for i in ignored])}.")
     if like_copies:
-        listing.doubts.append(
-            f"If the column {layout.header[like_copies[0]]!r} holds copies, name it 'copies'."
-        )
+        listing.doubts.append(f"If the column {layout.header[like_copies[0]]!r} holds copies, name it 'copies'.")
     if listing.has_copies and not layout.header:
         listing.notes.append("The third column was taken for the copies.")
     if bases_in(layout.unit) > 1:
@@ -54,14 +52,10 @@ def _check_title(title: Sequence[str], layout: Layout, listing: Listing) -> None
     for line, text in enumerate(title, 1):
         cells = text.split(layout.delimiter)
         if len(cells) == layout.width and is_numeric(cells[layout.length]) and not is_comment(text):
-            listing.doubts.append(
-                f"Line {line} looks like a row, but was skipped for standing above the header."
-            )
+            listing.doubts.append(f"Line {line} looks like a row, but was skipped for standing above the header.")
     unit = re.search(r"(?:\bin |\()([kmg]bp?)\b", " ".join(title), re.IGNORECASE)
     if unit and not layout.unit:
-        listing.doubts.append(
-            f"Lengths were read as bases; if they are not, name the column 'length ({unit[1]})'."
-        )
+        listing.doubts.append(f"Lengths were read as bases; if they are not, name the column 'length ({unit[1]})'.")
 
 
 def _copies(cell: str, layout: Layout, listing: Listing, line: int) -> int:

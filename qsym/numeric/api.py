@@ -163,6 +163,4 @@ def _axes(model: Model) -> dict[str, Any]:
     if any(name in ("time", "fraction", "mean_fitness") or "/" in name for name in names):
         names = tuple(f"group_{group + 1}" for group in range(len(names)))  # xarray or netCDF would refuse
     label = {"long_name": "non-viable copies"}
-    return {
-        name: (name, np.arange(n + 1), label) for name, n in zip(names, model.karyotype.copies, strict=True)
-    }
+    return {name: (name, np.arange(n + 1), label) for name, n in zip(names, model.karyotype.copies, strict=True)}

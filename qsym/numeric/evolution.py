@@ -49,15 +49,11 @@ def cell_process(model: Model) -> Process:
 
     def step(state: Array) -> Array:
         parts = zip(kinds, generations, np.split(state * dividing, bounds), strict=False)
-        births = sum(count * generation.by_class(part) for (count, _), generation, part in parts)
-        born = [generation(births) for generation in generations] + [
-            cells_by_dead_copies(kinds[0][1], births)
-        ]
+        births = np.sum([count * generation.by_class(part) for (count, _), generation, part in parts], axis=0)
+        born = [generation(births) for generation in generations] + [cells_by_dead_copies(kinds[0][1], births)]
         return state * waiting + np.concatenate(born)
 
-    master = [
-        (g.child == 0) & (part == diagram.rates.flat[0]) for g, part in zip(generations, rates, strict=False)
-    ]
+    master = [(g.child == 0) & (part == diagram.rates.flat[0]) for g, part in zip(generations, rates, strict=False)]
     start = np.concatenate([*master, np.arange(diagram.rates.size) == 0]).astype(float)
     return Process(step, start, fastest, diagram.rates.size, sum(g.terms for g in generations))
 

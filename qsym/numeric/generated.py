@@ -49,8 +49,7 @@ _FUNCTIONS = {name: _lambdified(form) for name, form in forms().items()}
 def source() -> str:
     """The Python that sympy generated and numba compiles."""
     return "\n".join(
-        inspect.getsource(function).replace("_lambdifygenerated", name)
-        for name, function in _FUNCTIONS.items()
+        inspect.getsource(function).replace("_lambdifygenerated", name) for name, function in _FUNCTIONS.items()
     )
 
 

@@ -100,13 +100,9 @@ class Generation:
                     "qsym.simulate"
                 )
             keys = 2 * edges[node[:, None], viable] + (changed[:, None] | is_change)
-            keys, targets = np.unique(
-                keys * self.size + child[:, None] * classes + handed_on, return_inverse=True
-            )
+            keys, targets = np.unique(keys * self.size + child[:, None] * classes + handed_on, return_inverse=True)
             (node, changed), child = np.divmod(keys // self.size, 2), keys % self.size
-            self._layers.append(
-                (np.ascontiguousarray(matrix.T), targets.ravel().astype(np.uint32), len(keys))
-            )
+            self._layers.append((np.ascontiguousarray(matrix.T), targets.ravel().astype(np.uint32), len(keys)))
             self.terms += terms
         self._kept = np.flatnonzero(changed) if changes else slice(None)
         self.level, self.child = node[self._kept], child[self._kept]
@@ -118,12 +114,12 @@ class Generation:
         return newborn[0, self._kept]
 
     def by_class(self, outcomes: Array) -> Array:
-        return np.bincount(self.child, outcomes, self.size)
+        return np.bincount(self.child, outcomes, self.size).astype(float, copy=False)
 
 
 def _steps(group: Group, changes: bool) -> tuple[Indices, Indices, Indices, Array]:
     """The rows of a group's kernel that are not zero, with their labels."""
-    occurs = group.moves.any(axis=2)
+    occurs = np.asarray(group.moves.any(axis=2))
     occurs[-1, 0] = True  # the master stays an outcome even if its chance underflows
     viable, handed_on = np.nonzero(occurs)
     matrix, is_change = group.moves[viable, handed_on], np.full(len(viable), int(changes))

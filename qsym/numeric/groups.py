@@ -75,23 +75,17 @@ def _symmetric_power(strand: Array, copies: int, cap: int) -> Array:
 def _multisets(states: int, size: int) -> tuple[Indices, Indices, Indices]:
     """Each multiset as a smaller one and a last member, and the index of [member, smaller one] joined."""
     smaller = list(itertools.combinations_with_replacement(range(states), size - 1))
-    index = {
-        members: i for i, members in enumerate(itertools.combinations_with_replacement(range(states), size))
-    }
+    index = {members: i for i, members in enumerate(itertools.combinations_with_replacement(range(states), size))}
     smaller_index = {members: i for i, members in enumerate(smaller)}
     return (
         np.array([smaller_index[members[:-1]] for members in index]),
         np.array([members[-1] for members in index]),
-        np.array(
-            [[index[tuple(sorted((*members, state)))] for members in smaller] for state in range(states)]
-        ),
+        np.array([[index[tuple(sorted((*members, state)))] for members in smaller] for state in range(states)]),
     )
 
 
 @kernel()
-def _add_copy(
-    power: Array, strand: Array, rest: Indices, last: Indices, joined: Indices, grown: Array
-) -> None:
+def _add_copy(power: Array, strand: Array, rest: Indices, last: Indices, joined: Indices, grown: Array) -> None:
     for parent in range(len(grown)):
         for viable in range(strand.shape[0]):
             for outcome in range(strand.shape[1]):

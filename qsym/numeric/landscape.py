@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import scipy
+from numpy.typing import NDArray
 
 from qsym import _checks
 from qsym.errors import TooLargeError
@@ -87,7 +88,7 @@ class Diagonal:
 
     def _summed(self, by_level: Array) -> Array:
         values = by_level[self._level]
-        return sum(count * along_axes(matrices, values) for count, matrices in self._keep)
+        return np.sum([count * along_axes(matrices, values) for count, matrices in self._keep], axis=0)
 
     def excess(self, deficit: float) -> Array:
         """Each class's Euler-Lotka sum less 1, at κ̄ = κ_max exp(-deficit)."""
@@ -102,7 +103,7 @@ class Diagonal:
         """Positive if some class with a clean template outgrows that rate."""
         return float(self.excess(deficit)[:-1].max())
 
-    def solve(self) -> tuple[float, Array]:
+    def solve(self) -> tuple[float, NDArray[np.bool_]]:
         """The deficit of the steady state, and a mask of the classes that reach it."""
         if self.mu == 0:
             return float(self._deficits[self._level[0]]), np.arange(self.rates.size) == 0
@@ -127,10 +128,7 @@ class Diagonal:
         upper, smallest = 1.0, min(self._model.karyotype.alphas)
 
         def best_case(mu: float) -> float:
-            logs = {
-                q: clean_template(smallest * mu, self._model.repair, q, 0.0)[0]
-                for q in daughters(self._model)
-            }
+            logs = {q: clean_template(smallest * mu, self._model.repair, q, 0.0)[0] for q in daughters(self._model)}
             return sum(count * math.exp(logs[q]) for q, count in daughters(self._model).items()) - 1
 
         while best_case(upper) > math.exp(-self.floor):  # κ_max (T - 1) bounds every root

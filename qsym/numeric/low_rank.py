@@ -41,9 +41,7 @@ class _Basis:
             block = np.flatnonzero(group.clean == count)
             within = self._by_parent.reshape(size, -1, size)[block, count][:, block].T
             within[np.diag_indices(len(block))] -= within.sum(axis=0).max() + slowest
-            self._settling.append(
-                (block, scipy.linalg.lu_factor(within, overwrite_a=True, check_finite=False))
-            )
+            self._settling.append((block, scipy.linalg.lu_factor(within, overwrite_a=True, check_finite=False)))
         self._add(np.ones((size, 1)), 0)  # makes the reduced operator conserve cells
         self._add(first, 1e-14)
 
@@ -93,9 +91,7 @@ def solve(model: Model, diagram: Diagram, kinds: Kinds) -> tuple[float, Array]:
     """The steady state's deficit, and its births by non-viable copies."""
     ((count, groups),) = kinds
     rows = _Basis(groups[0], one_copy_among_random(model, 0), model.epsilon)
-    columns = (
-        rows if groups[1] is groups[0] else _Basis(groups[1], one_copy_among_random(model, 1), model.epsilon)
-    )
+    columns = rows if groups[1] is groups[0] else _Basis(groups[1], one_copy_among_random(model, 1), model.epsilon)
     guess, residual = None, 1.0
     with progress("steady state") as bar:
         while max(rows.rank, columns.rank) <= MAX_RANK:
@@ -116,6 +112,4 @@ def solve(model: Model, diagram: Diagram, kinds: Kinds) -> tuple[float, Array]:
             grown = [(0, rows.rank - births.shape[0]), (0, columns.rank - births.shape[1])]
             guess = deficit, np.pad(births, grown).ravel()
             bar.update()
-    raise TooLargeError(
-        f"this model's steady state has a rank past the limit of {MAX_RANK}; call qsym.simulate"
-    )
+    raise TooLargeError(f"this model's steady state has a rank past the limit of {MAX_RANK}; call qsym.simulate")

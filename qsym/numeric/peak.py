@@ -31,9 +31,7 @@ _ROUNDING = 8e-15  # relative error of a load
 
 
 @inlined
-def _tabulate(
-    mu: float, repair: float, p: float, alphas: Array, tolerances: Array, log_u: Array, ratio: Array
-) -> None:
+def _tabulate(mu: float, repair: float, p: float, alphas: Array, tolerances: Array, log_u: Array, ratio: Array) -> None:
     for daughter in range(2):
         q = 1 - p if daughter else p
         for g in range(alphas.size):
@@ -110,9 +108,7 @@ def _list_options(log_u: Array, ratio: Array, copies: Indices, options: Array, s
         for j in range(1, copies[g] + 1):
             for daughter in range(2):
                 options[row, daughter] = j * log_u[daughter, g]
-                options[row, 2 + daughter] = options[row, daughter] + log_any_viable(
-                    ratio[daughter, g], j + 0.0
-                )
+                options[row, 2 + daughter] = options[row, daughter] + log_any_viable(ratio[daughter, g], j + 0.0)
             row += 1
             if not _gain(ratio[0, g], j) + log_u[0, g] > 0:
                 break

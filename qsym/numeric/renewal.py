@@ -81,9 +81,7 @@ class Renewal:
             bar.update()
             while True:
                 # A little of everything keeps a class that led at an earlier trial rate from hiding another.
-                value, births = self._leading(
-                    deficit, births + max(1e3 * tolerance, 1e-7) * everywhere, tolerance
-                )
+                value, births = self._leading(deficit, births + max(1e3 * tolerance, 1e-7) * everywhere, tolerance)
                 is_clear = abs(value) > 1e3 * tolerance or tolerance <= precision
                 tolerance = max(min(tolerance, 1e-5 * abs(value) ** 1.5), precision)
                 if is_clear:

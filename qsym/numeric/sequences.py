@@ -9,7 +9,7 @@ import numpy as np
 
 from qsym import _checks
 from qsym.numeric.evolution import Process, evolve
-from qsym.numeric.generated import Array
+from qsym.numeric.generated import Array, Indices
 from qsym.symbolic import symbols
 from qsym.symbolic.genomes import Aged, GenomeSpace, complement, unordered
 from qsym.symbolic.master_equations import (
@@ -64,20 +64,16 @@ class SequenceModel:
         alphabet = alphabet_of(self.master)
         GenomeSpace(tuple(map(len, self.master)), alphabet)
         if self.replication == "conservative" and len(self.master) > 1:
-            raise ValueError(
-                _checks.complaint("master", self.master, "one strand in conservative replication")
-            )
+            raise ValueError(_checks.complaint("master", self.master, "one strand in conservative replication"))
 
 
 @functools.lru_cache(maxsize=4)
-def _offspring(number: int, space: GenomeSpace) -> tuple[tuple[Any, ...], list[Any], Array]:
+def _offspring(number: int, space: GenomeSpace) -> tuple[tuple[Any, ...], list[Any], Indices]:
     """The states, the different entries of the offspring matrix, and which of them stands where."""
-    operator = (
-        eigen_operator(space.lengths[0], space.alphabet) if number == 1 else master_equation(number, space)
-    )
+    operator = eigen_operator(space.lengths[0], space.alphabet) if number == 1 else master_equation(number, space)
     rows = {state: row for row, state in enumerate(operator.states)}
     entries: dict[Any, int] = {0 * symbols.epsilon: 0}
-    places = np.zeros((len(rows), len(rows)), np.int32)
+    places = np.zeros((len(rows), len(rows)), np.int64)
     for parent, column in rows.items():
         for child, weight in operator.daughters(parent).items():
             places[rows[child], column] = entries.setdefault(weight, len(entries))

@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 
 from qsym.model import Model
-from qsym.numeric.generated import Array, clean_template, site_errors
+from qsym.numeric.generated import Array, Indices, clean_template, site_errors
 
 _NEGLIGIBLE = math.log(1e-30)
 
@@ -55,18 +55,12 @@ def random_strand(model: Model, group: int) -> Array:
 def _finite_length(model: Model, group: int) -> Array:
     length, states = model.karyotype.lengths[group], strand_states(model, group)
     tolerance = min(model.tolerances[group], length)
-    _, lesion, fixed, fixed_back, lesion_back, _ = site_errors(
-        model.epsilon, model.repair, float(model.alphabet)
-    )
+    _, lesion, fixed, fixed_back, lesion_back, _ = site_errors(model.epsilon, model.repair, float(model.alphabet))
     counts, binom = np.arange(states), scipy.stats.binom
     kernels = np.zeros((2, 2, states, states))
 
-    def exactly(hits: Array, trials: int, chance: float) -> Array:
-        return (
-            binom.pmf(hits, trials, chance)
-            if chance > 1e-290
-            else (hits == 0) + trials * chance * (hits == 1)
-        )
+    def exactly(hits: Indices, trials: int, chance: float) -> Array:
+        return binom.pmf(hits, trials, chance) if chance > 1e-290 else (hits == 0) + trials * chance * (hits == 1)
 
     for wrong in range(states - (states <= length)):
         right, still = length - wrong, counts[: wrong + 1]
@@ -84,9 +78,7 @@ def _finite_length(model: Model, group: int) -> Array:
         unfixed, chance = math.exp(right * math.log1p(-fixed)), min(lesion / (1 - fixed), 1)
         older, newer = kernels[:, 1, :, wrong]
         older[: wrong + 1] = unfixed * old_lesions * binom.cdf(tolerance - still, right, chance)
-        newer[:] = (
-            unfixed * exactly(counts, right, chance) * (old_lesions @ (still[:, None] + counts <= tolerance))
-        )
+        newer[:] = unfixed * exactly(counts, right, chance) * (old_lesions @ (still[:, None] + counts <= tolerance))
         beyond = binom.sf(states - 2, right, chance) - binom.sf(tolerance - still, right, chance)
         newer[-1] = unfixed * (old_lesions @ beyond.clip(0))
 

@@ -26,7 +26,8 @@ def steady_fractions(model: Model) -> Array:
         births, inflow = source / source.max(), np.zeros(source.size)
         for lost in progress("steady state", range(shell[source > 0].min(), shell.max() + 1)):
             here = shell == lost
-            births[here & ~tied] += inflow[here & ~tied] / gap[here & ~tied]
+            fed = here & ~tied & (inflow > 0)
+            births[fed] += inflow[fed] / gap[fed]
             if births.max() > 1e100:
                 births, inflow = births / births.max(), inflow / births.max()
             for count, generation in generations:
@@ -36,7 +37,7 @@ def steady_fractions(model: Model) -> Array:
 
     # A tied class that is fed by another outgrows it, if only as a power of time. Tied classes that do not feed
     # each other share the population by what each has received.
-    source = (shell == 0) * 1.0 if tied.sum() > 1 else tied * 1.0
+    source = (shell == 0 if tied.sum() > 1 else tied).astype(float)
     births, inflow = descend(source)
     while inflow.any():
         source = np.zeros(source.size)

@@ -29,12 +29,11 @@ def _points(ax: Axes, grid: xr.Dataset, x: str, baseline: Any = 0, **style: Any)
     """Means with 95% intervals. A point whose runs had not settled is hollow."""
     mean, half = confidence_interval(grid["simulated_mean_fitness"])
     settled = grid["settled"].values
-    for chosen, extra in ((settled, {}), (~settled, {"markerfacecolor": "white"})):
+    style = {"fmt": "o", "markersize": 3.8, "elinewidth": 0.9, "capsize": 2, "zorder": 3, **style}
+    for chosen, face in ((settled, style["color"]), (~settled, "white")):
         if chosen.any():
             values = (array.values[chosen] for array in (grid[x], mean - baseline, half))
-            ax.errorbar(
-                *values, fmt="o", markersize=3.8, elinewidth=0.9, capsize=2, zorder=3, **style, **extra
-            )
+            ax.errorbar(*values, **style | {"markerfacecolor": face})
             style.pop("label", None)
 
 
@@ -121,7 +120,7 @@ def traces(run: xr.Dataset, *, ax: Axes | None = None, **style: Any) -> Axes:
     """The mean fitness over time: each replicate of a simulation, or a `trajectory`."""
     ax = prepared(ax)
     values = run["fitness_trace"] if "fitness_trace" in run else run["mean_fitness"]
-    style = {"color": COLORS[0], "linewidth": 0.8} | style
+    style = {"color": COLORS[0], "linewidth": 0.8, **style}
     for trace in np.atleast_2d(values.values):
         ax.plot(run["time"], trace, **style)
         style.pop("label", None)

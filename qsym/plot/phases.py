@@ -46,13 +46,9 @@ def phase_diagram(grid: xr.Dataset, *, ax: Axes | None = None, colorbar: bool = 
     counts = np.arange(least, max(sum(karyotype.copies) - len(karyotype.copies), 1) + 1)
     colors = ListedColormap(matplotlib.colormaps["Blues"](np.linspace(0.12, 0.95, len(counts))))
     norm = BoundaryNorm(np.append(counts, counts[-1] + 1) - 0.5, len(counts))
-    mesh = ax.pcolormesh(
-        grid[x], grid[y], spares, cmap=colors.with_extremes(bad="0.7"), norm=norm, rasterized=True
-    )
+    mesh = ax.pcolormesh(grid[x], grid[y], spares, cmap=colors.with_extremes(bad="0.7"), norm=norm, rasterized=True)
     if colorbar:
-        ax.figure.colorbar(
-            mesh, ax=ax, label="spare copies kept", ticks=MaxNLocator(integer=True)
-        ).minorticks_off()
+        ax.figure.colorbar(mesh, ax=ax, label="spare copies kept", ticks=MaxNLocator(integer=True)).minorticks_off()
     ax.set(xlabel=LABELS.get(x, x), ylabel=LABELS.get(y, y))
     return ax
 
@@ -61,8 +57,6 @@ def cascade(transitions: Sequence[Transition], *, ax: Axes) -> Axes:
     """Mark each transition on a plot over μ, with the copies that are kept beyond it."""
     for step in transitions:
         ax.axvline(step.mu, **GUIDE)
-        place = {"xycoords": ("data", "axes fraction"), "xytext": (2, 0), "textcoords": "offset points"}
-        ax.annotate(
-            str(step.after), (step.mu, 1), rotation=90, va="top", fontsize="small", color="0.3", **place
-        )
+        place: dict[str, Any] = {"xycoords": ("data", "axes fraction"), "xytext": (2, 0), "textcoords": "offset points"}
+        ax.annotate(str(step.after), (step.mu, 1), rotation=90, va="top", fontsize="small", color="0.3", **place)
     return ax

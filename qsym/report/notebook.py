@@ -48,9 +48,7 @@ class ReportRun:
         self._folder = Path(folder) if (folder := os.environ.get(FOLDER_VARIABLE)) else None
 
     def parameters(self) -> Table:
-        rows = [
-            (name, "default" if value is None else value) for name, value in self.given.parameters.items()
-        ]
+        rows = [(name, "default" if value is None else value) for name, value in self.given.parameters.items()]
         return Table(("parameter", "value"), [row for row in rows if row[0] != "scheduler"])
 
     def mu_grid(self, *models: Model) -> Any:
@@ -122,9 +120,7 @@ def write_csv(dataset: xr.Dataset, path: Path) -> None:
         is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
         return f"'{value}" if is_formula or str(value).startswith(("\t", "\r")) else value
 
-    table = (
-        dataset.drop_vars("point_seed", errors="ignore").to_dataframe().reset_index()
-    )  # 63 bits would be rounded
+    table = dataset.drop_vars("point_seed", errors="ignore").to_dataframe().reset_index()  # 63 bits would be rounded
     for column in table.select_dtypes(exclude=["number", "bool"]):
         table[column] = table[column].map(as_text)
     is_ascii = table.to_csv().isascii()

@@ -58,11 +58,7 @@ def _output(output: Any) -> str:
     if "image/png" in data:
         return f'<img alt="{alternative}" src="data:image/png;base64,{data["image/png"]}">'
     if "text/html" in data:
-        return (
-            f'<div class="wide">{data["text/html"]}</div>'
-            if "<table" in data["text/html"]
-            else data["text/html"]
-        )
+        return f'<div class="wide">{data["text/html"]}</div>' if "<table" in data["text/html"] else data["text/html"]
     if "text/latex" in data:
         return convert(data["text/latex"].strip("$").removeprefix(r"\displaystyle"), display="block")
     return f"<pre>{html.escape(data.get('text/plain', ''))}</pre>"

@@ -108,18 +108,14 @@ def _segregation(run: SimpleNamespace) -> list[Model]:
     if run.ratchet_mu is not None:
         _checks.positive("ratchet_mu", run.ratchet_mu)
     for population in run.ratchet_populations:
-        local_workers(
-            None, 1, memory_needed(model, Settings(_checks.whole("ratchet_populations", population, 1)))
-        )
+        local_workers(None, 1, memory_needed(model, Settings(_checks.whole("ratchet_populations", population, 1))))
     return [model]
 
 
 def _genome(run: SimpleNamespace) -> list[Model]:
     path = Path(run.genome).expanduser()
     if path.is_file():
-        karyotype = Karyotype.read(
-            path, copies=run.copies, sex=run.sex, include=run.include, exclude=run.exclude
-        )
+        karyotype = Karyotype.read(path, copies=run.copies, sex=run.sex, include=run.include, exclude=run.exclude)
     elif run.genome.lower() not in PRESETS:
         raise ValueError(
             f"genome: there is no file {run.genome!r}, and {_checks.unknown('preset', run.genome, PRESETS)}"

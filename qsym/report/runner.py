@@ -73,9 +73,7 @@ def _execute(source: Path, draft: Path, parameters: dict[str, Any]) -> Any:
             request_save_on_cell_execute=False,
         )
     except papermill.PapermillExecutionError as error:
-        raise ReportError(
-            f"the report failed, and nothing was replaced: {error.ename}: {error.evalue}"
-        ) from error
+        raise ReportError(f"the report failed, and nothing was replaced: {error.ename}: {error.evalue}") from error
     except DeadKernelError as error:
         raise ReportError("the report's kernel was stopped, and nothing was replaced") from error
 
@@ -85,14 +83,10 @@ def _move_into_place(draft: Path, folder: Path, name: str) -> None:
     new = sorted(path.name for path in draft.iterdir())
     numbered = re.compile(rf"{name}-figure-\d+\.(pdf|svg|png|nc|csv)")  # an earlier run may have had more
     old = [
-        path.name
-        for path in folder.iterdir()
-        if path.is_file() and (path.name in new or numbered.fullmatch(path.name))
+        path.name for path in folder.iterdir() if path.is_file() and (path.name in new or numbered.fullmatch(path.name))
     ]
     (previous := draft / "previous").mkdir()
-    moves = [(folder / file, previous / file) for file in old] + [
-        (draft / file, folder / file) for file in new
-    ]
+    moves = [(folder / file, previous / file) for file in old] + [(draft / file, folder / file) for file in new]
     done = []
     try:
         for source, target in moves:

@@ -32,18 +32,14 @@ def count(name: str, value: Any) -> Any:
     """A whole number, in which a lone comma can only group digits."""
     if isinstance(value, str) and (match := re.fullmatch(r"([1-9]\d{0,2})([.,])(\d{3})", value.strip())):
         if match[2] == ".":
-            raise ValueError(
-                f"{name}: {value!r} is ambiguous: write {match[1]}{match[3]} or {float(value):g}"
-            )
+            raise ValueError(f"{name}: {value!r} is ambiguous: write {match[1]}{match[3]} or {float(value):g}")
         return int(match[1] + match[3])
     value = number(name, value)
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
 def flag(name: str, value: Any) -> bool:
-    words = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(
-        ("false", "no", "off", "0"), False
-    )
+    words = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(("false", "no", "off", "0"), False)
     return _checks.flag(name, words.get(str(value).strip().lower(), value))
 
 
@@ -61,9 +57,7 @@ def segregation(name: str, value: Any) -> Any:
 
 def optional(parse: Parser) -> Parser:
     def parse_or_none(name: str, value: Any) -> Any:
-        is_none = value is None or (
-            isinstance(value, str) and value.strip().lower() in ("", "none", "null", "~")
-        )
+        is_none = value is None or (isinstance(value, str) and value.strip().lower() in ("", "none", "null", "~"))
         return None if is_none else parse(name, value)
 
     return parse_or_none
@@ -73,9 +67,7 @@ def one_or_many(parse: Parser) -> Parser:
     def parse_each(name: str, value: Any) -> Any:
         if isinstance(value, str) and value.lstrip().startswith("["):
             value = _plain(_composed(value, name), value, name)
-        return (
-            [parse_each(name, item) for item in value] if _checks.is_sequence(value) else parse(name, value)
-        )
+        return [parse_each(name, item) for item in value] if _checks.is_sequence(value) else parse(name, value)
 
     return parse_each
 
@@ -127,7 +119,8 @@ def _composed(source: str, where: str) -> Any:
     try:
         return yaml.compose(source, yaml.BaseLoader)
     except yaml.MarkedYAMLError as error:
-        raise ValueError(f"{where}, line {error.problem_mark.line + 1}: {error.problem}") from None
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        raise ValueError(f"{where}, line {line}: {error.problem}") from None
     except (yaml.YAMLError, RecursionError) as error:
         raise ValueError(f"{where} is not valid YAML: {str(error).splitlines()[0]}") from None
 

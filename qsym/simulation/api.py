@@ -74,9 +74,7 @@ def simulate(
     return as_dataset(model, settings, ordered, range(settings.replicates))
 
 
-def as_dataset(
-    model: Model, settings: Settings, runs: Sequence[Replicate], numbers: Sequence[int]
-) -> xr.Dataset:
+def as_dataset(model: Model, settings: Settings, runs: Sequence[Replicate], numbers: Sequence[int]) -> xr.Dataset:
     variables = {
         "mean_fitness": ("replicate", [run.batches.mean() for run in runs]),
         "fitness_trace": (("replicate", "time"), [run.trace for run in runs]),

@@ -80,7 +80,5 @@ def exponential(state: Words) -> float:
             return offset + x
         if layer == 0:  # the tail is the same distribution again
             offset += _WIDTHS[1]
-        elif _HEIGHTS[layer] + uniform(state) * (_HEIGHTS[layer + uint64(1)] - _HEIGHTS[layer]) < math.exp(
-            -x
-        ):
+        elif _HEIGHTS[layer] + uniform(state) * (_HEIGHTS[layer + uint64(1)] - _HEIGHTS[layer]) < math.exp(-x):
             return offset + x

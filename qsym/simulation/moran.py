@@ -37,9 +37,7 @@ _CLOCK = np.dtype(
 )
 
 
-@_jit.kernel(
-    "".join(map(inspect.getsource, (_jit, generator, mismatches, replication, selection))), allocates=False
-)
+@_jit.kernel("".join(map(inspect.getsource, (_jit, generator, mismatches, replication, selection))), allocates=False)
 def _advance(
     genome: Genome,
     peak: Peak,

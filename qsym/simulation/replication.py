@@ -1,7 +1,8 @@
 """How a cell is held, and how a division shares out its strands.
 
 A cell is two bit masks over its chromosomes: which older strands, and which newer ones, differ from the master.
-At finite length it also counts each strand's wrong bases. Cells lie end to end in flat arrays, `masks` by word and `counts` by chromosome.
+At finite length it also counts each strand's wrong bases. Cells lie end to end in flat arrays, `masks` by word
+and `counts` by chromosome.
 """
 
 import math
@@ -75,9 +76,7 @@ def genome_of(model: Model) -> Genome:
 
 
 @inlined
-def segregate(
-    genome: Genome, masks: Masks, counts: Words | None, parent: int, sister: int, rng: Words
-) -> None:
+def segregate(genome: Genome, masks: Masks, counts: Words | None, parent: int, sister: int, rng: Words) -> None:
     """Share the parent's strands between its own slot and its sister's, each with a faithful new partner."""
     words, chromosomes = len(genome.present), len(genome.tolerances)
     for w in range(words):

@@ -44,15 +44,11 @@ class Settings:
         )
         if self.burn_in is not None:
             allowed = f"from 0 to below the duration, {duration:g}, which includes it"
-            vars(self)["burn_in"] = _checks.real(
-                "burn_in", self.burn_in, allowed, lambda t: 0 <= t < duration
-            )
+            vars(self)["burn_in"] = _checks.real("burn_in", self.burn_in, allowed, lambda t: 0 <= t < duration)
 
     def for_model(self, model: Model) -> Self:
         """With the burn-in that suits the model, unless one was given."""
-        return (
-            self if self.burn_in is not None else replace(self, burn_in=default_burn_in(model, self.duration))
-        )
+        return self if self.burn_in is not None else replace(self, burn_in=default_burn_in(model, self.duration))
 
     def attributes(self) -> dict[str, Any]:
         """As netCDF can hold them."""
@@ -99,6 +95,4 @@ def run_replicate(
         if tick:
             tick(covered)
     fitness, integral = (population.records[places] / settings.population).T
-    return Replicate(
-        np.diff(integral[: len(edges)]) / np.diff(edges), fitness[len(edges) :], population.births
-    )
+    return Replicate(np.diff(integral[: len(edges)]) / np.diff(edges), fitness[len(edges) :], population.births)

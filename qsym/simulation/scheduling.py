@@ -55,9 +55,7 @@ def run_jobs(
             if stopped.is_set():
                 raise CancelledError
 
-        pending[pool.submit(run_replicate, *job, tick if isinstance(pool, ThreadPoolExecutor) else None)] = (
-            key
-        )
+        pending[pool.submit(run_replicate, *job, tick if isinstance(pool, ThreadPoolExecutor) else None)] = key
 
     with contextlib.ExitStack() as stack:
         pool = stack.enter_context(ThreadPoolExecutor(executor)) if isinstance(executor, int) else executor

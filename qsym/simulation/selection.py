@@ -93,7 +93,7 @@ def draw_on_peak(peak: Peak, fit: int, population: int, total: float, aim: float
     """A place in the row, in proportion to its cell's rate, if `aim` is uniform."""
     point = aim * total
     # The first expression holds among the fit and the second beyond them, and each is the greater there.
-    return min(int64(max(point * (1 / peak.k), point - fit * (peak.k - 1))), population - 1)
+    return min(int(max(point * (1 / peak.k), point - fit * (peak.k - 1))), population - 1)
 
 
 @inlined

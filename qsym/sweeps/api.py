@@ -128,9 +128,7 @@ def replay(result: xr.Dataset, *, replicate: int, **point: Any) -> xr.Dataset:
         grid, chosen = Grid.from_json(model, result.attrs["axes"]), result.sel(point)
         if missing := [name for name in grid.axes if chosen[name].ndim]:
             raise ValueError(f"name one value of each axis to replay; missing: {', '.join(missing)}")
-        model = grid.model_at(
-            tuple(list(labels).index(chosen[name].item()) for name, labels in grid.labels.items())
-        )
+        model = grid.model_at(tuple(list(labels).index(chosen[name].item()) for name, labels in grid.labels.items()))
         settings = dataclasses.replace(settings.for_model(model), seed=point_seed(settings.seed, model))
     elif point:
         raise ValueError(f"this result is not a sweep, so it has no axis {next(iter(point))!r}")

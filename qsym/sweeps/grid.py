@@ -67,9 +67,7 @@ class Grid:
         """The axes, with each value as `Model.to_dict` writes it."""
         axes = dict(self.axes)
         for name in axes.keys() & {"karyotype", "tolerance"}:
-            axes[name] = [
-                changed(_lenient(self.model), {name: value}).to_dict()[name] for value in axes[name]
-            ]
+            axes[name] = [changed(_lenient(self.model), {name: value}).to_dict()[name] for value in axes[name]]
         return json.dumps(axes)
 
     @classmethod
@@ -97,9 +95,7 @@ def point_seed(seed: int, model: Model) -> int:
     """A seed that depends on the point's process alone, not on where the point stands in a grid."""
     karyotype = model.karyotype
     process = [seed, karyotype.lengths, karyotype.copies, model.k, model.mu, model.repair, model.p]
-    digest = hashlib.sha256(
-        json.dumps([*process, model.tolerances, model.finite_length, model.alphabet]).encode()
-    )
+    digest = hashlib.sha256(json.dumps([*process, model.tolerances, model.finite_length, model.alphabet]).encode())
     digest.update(b"" if model.landscape is None else model.landscape.astype("<f8").tobytes())
     return int.from_bytes(digest.digest()[:8]) >> 1
 

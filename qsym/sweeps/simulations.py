@@ -1,6 +1,7 @@
 """The simulations of a grid, one job for each replicate of each point."""
 
 import contextlib
+import itertools
 from collections.abc import Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from dataclasses import replace
@@ -36,9 +37,7 @@ def choose_executor(grid: Grid, settings: Settings, executor: Any, workers: int 
     return as_executor(executor)
 
 
-def simulate_grid(
-    grid: Grid, settings: Settings, executor: Executor | int, store: Store, fail: Fail
-) -> dict[str, Any]:
+def simulate_grid(grid: Grid, settings: Settings, executor: Executor | int, store: Store, fail: Fail) -> dict[str, Any]:
     """The Dataset's variables."""
     runs = np.full((*grid.shape, settings.replicates, BATCHES + 1), np.nan)  # the batches, then the births
     seeds, burn_ins = np.full(grid.shape, -1), np.full(grid.shape, np.nan)
@@ -63,9 +62,9 @@ def simulate_grid(
                 yield (index, replicate), (model, own, replicate)
 
     if store.description:
-        for *index, replicate in np.ndindex(runs.shape[:-1]):
-            if (stored := store.get(key(tuple(index), replicate))) is not None:
-                runs[*index, replicate] = stored
+        for index, replicate in itertools.product(np.ndindex(grid.shape), range(settings.replicates)):
+            if (stored := store.get(key(index, replicate))) is not None:
+                runs[index][replicate] = stored
     with contextlib.closing(run_jobs(unfinished(), int(np.isnan(runs[..., 0]).sum()), executor)) as arrivals:
         for results in arrivals:
             finished = {}
@@ -73,15 +72,13 @@ def simulate_grid(
                 if isinstance(result, BaseException):
                     fail(index, result)
                 else:
-                    runs[index][replicate] = finished[key(index, replicate)] = np.append(
-                        result.batches, result.births
-                    )
+                    runs[index][replicate] = finished[key(index, replicate)] = np.append(result.batches, result.births)
             store.put(finished)
 
     settled = np.zeros(grid.shape, bool)
     for index in np.ndindex(grid.shape):
         if not np.isnan(runs[index]).any():
-            settled[index] = drift(grid.model_at(index), burn_ins[index], runs[index][:, :-1]) is None
+            settled[index] = drift(grid.model_at(index), float(burn_ins[index]), runs[index][:, :-1]) is None
     axes = list(grid.axes)
     return {
         "simulated_mean_fitness": ([*axes, "replicate"], runs[..., :-1].mean(axis=-1)),

@@ -53,9 +53,7 @@ class Store:
     def claim(self, description: dict[str, Any]) -> None:
         """Mark a new store as this sweep's, or refuse one that is another's."""
         if self.description is not None:
-            if differing := [
-                name for name, value in description.items() if self.description.get(name) != value
-            ]:
+            if differing := [name for name, value in description.items() if self.description.get(name) != value]:
                 raise ValueError(
                     f"the store {self._path} was made with other parameters ({', '.join(differing)}); "
                     "repeat that call to resume it, or choose another path"
@@ -100,9 +98,7 @@ class Store:
             if error.sqlite_errorname.startswith("SQLITE_BUSY"):
                 raise ValueError(f"the store {self._path} is in use by another run") from None
             if error.sqlite_errorname in ("SQLITE_NOTADB", "SQLITE_CORRUPT"):
-                raise ValueError(
-                    f"{self._path} is not a qsym store, or is damaged; choose another path"
-                ) from None
+                raise ValueError(f"{self._path} is not a qsym store, or is damaged; choose another path") from None
             raise OSError(
                 f"cannot write the store {self._path}: {error}. What it held is kept; once there is room and "
                 "permission, the same call resumes"

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -30,13 +31,11 @@ def solve_grid(grid: Grid, store: Store, fail: Fail) -> Array:
 
     def at_once(model: Model, points: Indices) -> Array:
         index = dict(zip(grid.axes, np.unravel_index(points, grid.shape or 1), strict=False))
-        values = {"k": model.k, "mu": model.mu, "repair": model.repair, "segregation": model.p}
+        values: dict[str, Any] = {"k": model.k, "mu": model.mu, "repair": model.repair, "segregation": model.p}
         values |= {name: column[index[name]] for name, column in columns.items()}
         if "epsilon" in values:
             values["mu"] = values.pop("epsilon") * float(model.karyotype.total_length)
-        fitness, retained = Peak(model).solve(
-            np.column_stack(np.broadcast_arrays(*values.values())).astype(float)
-        )
+        fitness, retained = Peak(model).solve(np.column_stack(np.broadcast_arrays(*values.values())).astype(float))
         return np.array([fitness, retained.sum(axis=1)])
 
     def one_by_one(points: Indices) -> Array:

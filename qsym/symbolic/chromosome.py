@@ -70,9 +70,7 @@ class Fates(NamedTuple):
 
 def error_means(x: sp.Expr, repair: sp.Expr = lam) -> tuple[sp.Expr, sp.Expr]:
     """Mean mutations fixed, and mean lesions left, in a chromosome with x = αμ mismatches."""
-    _, lesion, fixed = (
-        (chance / epsilon).subs(lam, repair) for chance in site_outcomes(alphabet=sp.Integer(2))
-    )
+    _, lesion, fixed = ((chance / epsilon).subs(lam, repair) for chance in site_outcomes(alphabet=sp.Integer(2)))
     return x * fixed, x * lesion
 
 
@@ -80,9 +78,7 @@ def fates_from_means(mutations: sp.Expr, lesions: sp.Expr, tolerance: Any) -> Fa
     """The fates, from independent Poisson counts of mutations and lesions."""
     kept = sp.exp(-mutations)
     too_many = PoissonTail(sp.oo if tolerance == math.inf else tolerance, lesions)
-    return Fates(
-        kept * sp.exp(-lesions), kept * (PoissonTail(0, lesions) - too_many), kept * too_many, 1 - kept
-    )
+    return Fates(kept * sp.exp(-lesions), kept * (PoissonTail(0, lesions) - too_many), kept * too_many, 1 - kept)
 
 
 def fates(x: sp.Expr, tolerance: Any = 0, repair: sp.Expr = lam) -> Fates:

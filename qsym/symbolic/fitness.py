@@ -5,6 +5,7 @@ counts the same from viable cells alone. Class j sustains the growth rate κ̄ t
 equation. docs/derivation.md has the argument.
 """
 
+import functools
 import itertools
 import math
 from collections.abc import Sequence
@@ -57,13 +58,11 @@ def keep_chances(chances: Fates, q: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     return outcomes[True, True] + outcomes[False, True], outcomes[False, True]
 
 
-def kept_daughters(
-    chances: Sequence[Fates], retained: Sequence[Any], segregation: Any
-) -> tuple[sp.Expr, sp.Expr]:
+def kept_daughters(chances: Sequence[Fates], retained: Sequence[Any], segregation: Any) -> tuple[sp.Expr, sp.Expr]:
     """T and V of the class j = `retained`."""
     total = viable = sp.S.Zero
     for q in daughter_chances(segregation):
-        keep = [keep_chances(group, q) for group in chances]
+        keep = [[sp.powsimp(sp.expand(chance)) for chance in keep_chances(group, q)] for group in chances]
         total += sp.Mul(*(u**j for (u, _), j in zip(keep, retained, strict=True)))
         viable += sp.Mul(*(u**j - v**j for (u, v), j in zip(keep, retained, strict=True)))
     return total, viable
@@ -117,7 +116,7 @@ def mean_fitness(
 
 
 def _checked_class(retained: Any, karyotype: Karyotype) -> tuple[int, ...]:
-    j = _checks.per_group("retained", retained, len(karyotype.copies), lambda *arg: _checks.whole(*arg, 0))
+    j = _checks.per_group("retained", retained, len(karyotype.copies), functools.partial(_checks.whole, least=0))
     if any(j) and not all(1 <= j_g <= n for j_g, n in zip(j, karyotype.copies, strict=True)):
         raise ValueError(_checks.complaint("retained", j, f"all zeros, or from 1 to {karyotype.copies}"))
     return j
@@ -127,6 +126,7 @@ def _branch(chances: Sequence[Fates], retained: tuple[int, ...], segregation: An
     if not any(retained):
         return sp.S.One
     total, viable = kept_daughters(chances, retained, segregation)
+    total, viable = map(sp.powsimp, (total, viable))
     if total != viable:
         return larger_root().xreplace({T: total, V: viable})
     # No cell is dead with clean templates, so the quadratic has the factor κ̄ + 1.

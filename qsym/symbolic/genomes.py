@@ -74,9 +74,7 @@ class GenomeSpace:
 
     def __post_init__(self) -> None:
         if not _checks.is_sequence(self.lengths) or not 1 <= len(self.lengths) <= 8:
-            raise ValueError(
-                _checks.complaint("lengths", self.lengths, "a list of 1 to 8 chromosome lengths")
-            )
+            raise ValueError(_checks.complaint("lengths", self.lengths, "a list of 1 to 8 chromosome lengths"))
         allowed = "whole numbers from 1 to 10"
         lengths = [_checks.real("lengths", n, allowed, lambda n: n in range(1, 11)) for n in self.lengths]
         vars(self).update(lengths=tuple(sorted(map(int, lengths))), alphabet=checked_alphabet(self.alphabet))

@@ -41,8 +41,7 @@ def random_operator(karyotype: Karyotype, order: int = 1, tolerance: Any = 0) ->
 def immortal_operator(karyotype: Karyotype, order: int = 1, tolerance: Any = 0) -> ProductOperator:
     """Equation (19). The left strand is the older, so l_L = 0; its two sums are the two daughters."""
     daughters = [
-        [_kernel(alpha * mu, order, template, sides=(2,)) for alpha in alphas(karyotype)]
-        for template in (1, 2)
+        [_kernel(alpha * mu, order, template, sides=(2,)) for alpha in alphas(karyotype)] for template in (1, 2)
     ]
     return _operator("equation (19)", karyotype, order, tolerance, daughters)
 

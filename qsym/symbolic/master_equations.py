@@ -153,9 +153,7 @@ def _product(factors: Iterable[Weights], prefactor: PolyElement = RING.one) -> I
     """Π_i factor_i(chromosome_i), for every vector of chromosomes at which it is not zero."""
     vectors: list[tuple[Genome, Any]] = [((), prefactor)]
     for factor in factors:
-        vectors = [
-            ((*head, pair), times(w, chance)) for head, w in vectors for pair, chance in factor.items()
-        ]
+        vectors = [((*head, pair), times(w, chance)) for head, w in vectors for pair, chance in factor.items()]
     return iter(vectors)
 
 
@@ -178,9 +176,7 @@ def _random_prefactor(parent: Genome) -> PolyElement:
 
 
 def _either_strand(parent: Genome, p: Callable[[str, int], Weights], alphabet: int) -> Iterator[Any]:
-    return _product(
-        (_sum(p(one, alphabet), p(two, alphabet)) for one, two in parent), _random_prefactor(parent)
-    )
+    return _product((_sum(p(one, alphabet), p(two, alphabet)) for one, two in parent), _random_prefactor(parent))
 
 
 def _all_from(parent: Genome, side: int, alphabet: int) -> Iterator[Any]:

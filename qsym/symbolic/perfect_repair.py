@@ -49,8 +49,7 @@ def series_terms(mean: sp.Expr, start: Count, order: int) -> dict[Count, sp.Expr
     """mean^l' / l'! for reaching start + l', summed to infinity within the last class."""
     *exact, beyond = counts(order)
     terms: dict[Count, sp.Expr] = {
-        l: mean ** (least(l) - least(start)) / sp.factorial(least(l) - least(start))
-        for l in exact[least(start) :]
+        l: mean ** (least(l) - least(start)) / sp.factorial(least(l) - least(start)) for l in exact[least(start) :]
     }
     return terms | {beyond: _series_from(max(least(beyond) - least(start), 0))(mean)}
 

@@ -11,9 +11,7 @@ from reference import dense, literal
 
 def model(lengths, copies, mu, repair, p, tolerance, k=10, **extra):
     tolerances = [tolerance] * len(lengths)
-    return dict(
-        lengths=lengths, copies=copies, k=k, mu=mu, repair=repair, p=p, tolerances=tolerances, **extra
-    )
+    return dict(lengths=lengths, copies=copies, k=k, mu=mu, repair=repair, p=p, tolerances=tolerances, **extra)
 
 
 INFINITE = [
@@ -90,9 +88,7 @@ def test_tied_classes_share_the_steady_state():
 @pytest.mark.parametrize("parameters", [FINITE[0][0], FINITE[1][0], UNEVEN])
 def test_literal_simulation(parameters):
     """A 99.9% interval. The population's bias, of order 1/population, is small beside it."""
-    runs = [
-        literal.simulate(**parameters, population=200, duration=4, burn_in=2, seed=seed) for seed in range(8)
-    ]
+    runs = [literal.simulate(**parameters, population=200, duration=4, burn_in=2, seed=seed) for seed in range(8)]
     expected = dense.finite_length_by_counts(**parameters).evolve(np.linspace(2, 4, 21))[0].mean()
     assert abs(np.mean(runs) - expected) < stats.t.ppf(0.9995, len(runs) - 1) * stats.sem(runs)
 

@@ -64,9 +64,7 @@ def _on_symmetric_populations(kernel: Kernel) -> Kernel:
         if not same_weights(column, {_mirrored(child): weight for child, weight in column.items()}):
             raise ValueError("the offspring are not symmetric")
     return {
-        parent: collect(
-            (child, w / 2) for side in (parent, _mirrored(parent)) for child, w in kernel[side].items()
-        )
+        parent: collect((child, w / 2) for side in (parent, _mirrored(parent)) for child, w in kernel[side].items())
         for parent in kernel
     }
 
@@ -138,9 +136,7 @@ def prove_next_generation(
         return all(
             is_zero((peak[i, i] - fitness.euler_lotka(*sums(chances, j, p)).lhs).xreplace(unknown))
             and is_zero((general[i, i] - landscape_diagonal(chances, j, rate)).xreplace(unknown))
-            and all(
-                general[row, i] == 0 for row, child in enumerate(classes) if any(map(int.__gt__, child, j))
-            )
+            and all(general[row, i] == 0 for row, child in enumerate(classes) if any(map(int.__gt__, child, j)))
             for i, j in enumerate(classes)
         )
 
@@ -211,8 +207,7 @@ def prove_one_copy_wins(q: sp.Expr = sp.S.Half) -> Proof:
     # The Euler-Lotka sum rises with T and V, and falls with κ̄, so the root falls with them.
     above_one = sp.Symbol("x", positive=True)
     rises = (
-        sp.factor(sp.diff(fitness.euler_lotka().lhs, count).subs(k, 1 + above_one)).is_positive
-        for count in (T, V)
+        sp.factor(sp.diff(fitness.euler_lotka().lhs, count).subs(k, 1 + above_one)).is_positive for count in (T, V)
     )
     return Proof(
         "Random segregation keeps one copy",
@@ -237,9 +232,7 @@ def prove_stable_forms(forms: dict[str, sp.Lambda] | None = None) -> Proof:
         u, v = keep_chances(chances, q)
         numerator, denominator = sp.fraction(plain("dead_ratio", *arguments))
         differences += [sp.exp(plain("log_keep", *arguments)) - u, numerator * u - denominator * v]
-        outcomes = zip(
-            plain("strand_outcomes", *arguments), strand_outcomes(chances, q).values(), strict=True
-        )
+        outcomes = zip(plain("strand_outcomes", *arguments), strand_outcomes(chances, q).values(), strict=True)
         differences += [left - right for left, right in outcomes]
     u, v = sp.symbols("u v", positive=True)
     differences.append(u**j * sp.exp(plain("log_any_viable", v / u, j)) - (u**j - v**j))

@@ -36,10 +36,7 @@ def prove_b2(boxes: Callable[[Sequence[Any]], list[Box]] = b2_boxes) -> Proof:
         # Every f is the mixed difference of its partial sums F, so a sum over a box is F at the corners.
         corners = itertools.product(*([(lo, -1), (hi + 1, 1)] for lo, hi in box))
         return sp.Add(
-            *(
-                sp.Mul(*(sign for _, sign in corner)) * antidifference(*(at for at, _ in corner))
-                for corner in corners
-            )
+            *(sp.Mul(*(sign for _, sign in corner)) * antidifference(*(at for at, _ in corner)) for corner in corners)
         )
 
     def holds(limits: Sequence[Any], total: Callable[[Box], sp.Expr]) -> bool:

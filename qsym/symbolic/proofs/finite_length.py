@@ -98,9 +98,7 @@ def prove_conservation(build: Build = shared_equation, spaces: Sequence[GenomeSp
 
 
 def _at(position: int, operation: Callable[[Pair], Pair]) -> Callable[[Genome], Genome]:
-    return functools.cache(
-        lambda genome: (*genome[:position], operation(genome[position]), *genome[position + 1 :])
-    )
+    return functools.cache(lambda genome: (*genome[:position], operation(genome[position]), *genome[position + 1 :]))
 
 
 def _moved(weights: Weights, move: Callable[[Genome], Genome]) -> Weights:
@@ -140,20 +138,16 @@ def _orbits(genomes: Sequence[Genome], operations: Sequence[Callable[[Pair], Pai
 
 
 def prove_symmetric_forms(build: Build = shared_equation, spaces: Sequence[GenomeSpace] = SPACES) -> Proof:
-    def agree(
-        general: SequenceOperator, symmetric: SequenceOperator, *operations: Callable[[Pair], Pair]
-    ) -> bool:
+    def agree(general: SequenceOperator, symmetric: SequenceOperator, *operations: Callable[[Pair], Pair]) -> bool:
         return all(
-            _applied(general.kernel.__getitem__, population)
-            == _applied(symmetric.kernel.__getitem__, population)
+            _applied(general.kernel.__getitem__, population) == _applied(symmetric.kernel.__getitem__, population)
             for population in _orbits(general.states, operations)
         )
 
     return Proof(
         "(7) ⇒ (15) and (13) ⇒ (16)",
         all(
-            agree(build(7, space), build(15, space), gamma, tau)
-            and agree(build(13, space), build(16, space), gamma)
+            agree(build(7, space), build(15, space), gamma, tau) and agree(build(13, space), build(16, space), gamma)
             for space in spaces
         ),
         "On populations and landscapes with complementarity symmetry, (15) is (7) and (16) is (13).",
@@ -168,9 +162,7 @@ def prove_site_errors(claim: Callable[[int], dict[tuple[int, int, int], object]]
             ((wrong, int(kept != master), int(new != complement(master))), chance)
             for (kept, new), chance in strand_transitions(base).items()
         )
-        return same_weights(
-            summed, {key: chance for key, chance in claim(alphabet).items() if key[0] == wrong}
-        )
+        return same_weights(summed, {key: chance for key, chance in claim(alphabet).items() if key[0] == wrong})
 
     return Proof(
         "(2) ⇒ wrong-base counts",

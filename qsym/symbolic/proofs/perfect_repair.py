@@ -1,5 +1,6 @@
 """The derived operators against the paper's (22)-(27)."""
 
+import functools
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -29,9 +30,7 @@ def _scope(sizes: Sequence[Sequence[int]]) -> str:
 
 
 def _survival(karyotype: Karyotype, m: Sequence[Any]) -> sp.Expr:
-    return 2 * sp.exp(
-        -(1 - sum(m_g * alpha for m_g, alpha in zip(m, alphas(karyotype), strict=True))) * mu / 2
-    )
+    return 2 * sp.exp(-(1 - sum(m_g * alpha for m_g, alpha in zip(m, alphas(karyotype), strict=True))) * mu / 2)
 
 
 def _hit(alpha: sp.Expr) -> sp.Expr:
@@ -76,9 +75,7 @@ def printed_24(
     if min(new) < 0:
         return sp.S.Zero
     groups = zip(alphas(karyotype), karyotype.copies, child, new, strict=True)
-    return _survival(karyotype, child) * sp.Mul(
-        *(_hit(a) ** d * degeneracy(n, m, d) for a, n, m, d in groups)
-    )
+    return _survival(karyotype, child) * sp.Mul(*(_hit(a) ** d * degeneracy(n, m, d) for a, n, m, d in groups))
 
 
 def _matches(build: Build, printed: Entry, sizes: Sequence[Sequence[int]]) -> bool:
@@ -132,7 +129,7 @@ def prove_24(build: Build = derived.class_operator, printed: Entry = printed_24)
         _sums_to(derived.subset_operator(karyotype), build(karyotype), lambda sets: tuple(map(sum, sets)))
         for karyotype in map(_karyotype, _SMALL)
     )
-    b5 = _matches(build, lambda *entry: printed_24(*entry, degeneracy=b5_degeneracy), _SMALL)
+    b5 = _matches(build, functools.partial(printed_24, degeneracy=b5_degeneracy), _SMALL)
     return Proof(
         "(23) ⇒ B5 ⇒ (24)",
         summed and b5 and _matches(build, printed, [*_SMALL, (5,)]),
@@ -194,13 +191,9 @@ def prove_maximum(
         shares = alphas(karyotype)
         n, m = (sp.symbols(f"{name}_1:{len(shares) + 1}", integer=True) for name in "nm")
         stays = _survival(karyotype, m)
-        steps += [
-            sp.log(sp.powsimp(sp.expand(stays.subs(m_g, m_g + 1) / stays))).expand().is_positive for m_g in m
-        ]
+        steps += [sp.log(sp.powsimp(sp.expand(stays.subs(m_g, m_g + 1) / stays))).expand().is_positive for m_g in m]
         # Growing in each m, it is greatest at m = n - 1 among viable classes, and at m = n among the rest.
-        viable, dead = (
-            _unit_total(_survival(karyotype, [n_g - left for n_g in n]), n, shares) for left in (1, 0)
-        )
+        viable, dead = (_unit_total(_survival(karyotype, [n_g - left for n_g in n]), n, shares) for left in (1, 0))
         steps.append(_same_maximum(sp.Max(k * (viable - 1), dead - 1), printed(shares)))
     offered = all(
         _same_maximum(derived.perfect_repair_fitness(karyotype), printed(alphas(karyotype)))
@@ -220,9 +213,7 @@ def threshold_formula(shares: Sequence[sp.Symbol]) -> sp.Expr:
 
 def prove_threshold(claim: Callable[[Sequence[sp.Symbol]], sp.Expr] = threshold_formula) -> Proof:
     def holds(karyotype: Karyotype) -> bool:
-        difference = (derived.perfect_repair_threshold(karyotype) - claim(alphas(karyotype))) * sum(
-            alphas(karyotype)
-        )
+        difference = (derived.perfect_repair_threshold(karyotype) - claim(alphas(karyotype))) * sum(alphas(karyotype))
         return is_zero(sp.expand_log(sp.factor(sp.cancel(difference), deep=True)))
 
     return Proof(

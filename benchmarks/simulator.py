@@ -1,0 +1,88 @@
+"""Births per second of qsym beside rebop, on one core, and how qsym's cost scales."""
+
+import multiprocessing
+import resource
+import statistics
+import time
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+
+import peer
+
+import qsym
+from qsym import Karyotype, Model
+
+REPEATS = 3
+HUMAN = Model(Karyotype.preset("human", sex="XX"), mu=1)
+
+# name: (groups, copies, length, μ, cells, duration, burn-in, target as a multiple of rebop)
+WORKLOADS = {
+    "Figure 2": (2, 2, 10, 1.0, 1_000, 400, 50, 10),
+    "Figure 3": (2, 5, 10, 1.0, 1_000, 100, 50, 60),
+    "16 × 2": (16, 2, 750_000, 0.2, 100_000, 4, 2, 20),
+}
+
+
+def timed(model: Model, population: int, duration: float, **settings: object) -> tuple[float, float]:
+    """Births per second, and the mean fitness."""
+    settings = {"replicates": 1, "workers": 1, "seed": 1} | settings
+    warnings.simplefilter("ignore", qsym.DriftWarning)
+    qsym.simulate(model, population=10, duration=1, replicates=1)  # compile
+    began = time.perf_counter()
+    run = qsym.simulate(model, population=population, duration=duration, **settings)
+    return int(run["births"].sum()) / (time.perf_counter() - began), float(run["mean_fitness"].mean())
+
+
+def median(function, *arguments, **options) -> tuple[float, float]:
+    rates, fitnesses = zip(*(function(*arguments, **options, seed=seed) for seed in range(REPEATS)), strict=True)
+    return statistics.median(rates), statistics.mean(fitnesses)
+
+
+def against_rebop() -> None:
+    for name, (groups, copies, length, mu, cells, duration, burn_in, target) in WORKLOADS.items():
+        print(f"\n{name}: {groups} groups × {copies} copies, μ = {mu}, {cells:,} cells")
+        rows, model = {}, Model(Karyotype([length] * groups, copies), mu=mu)
+        for is_merged in (False, True) if groups == 2 else (True,):
+            classes = peer.by_dead_copies(groups, copies, model.k, mu, merged=is_merged)
+            rows[f"rebop, {len(classes.rates)} classes"] = median(peer.run, classes, cells, duration, burn_in)
+        baseline = next(iter(rows.values()))[0]
+        variants = {
+            "qsym": model,
+            "qsym, finite length": model.replace(finite_length=True, alphabet=2),
+            "qsym, λ = 0.5, immortal": model.replace(repair=0.5, segregation="immortal"),
+        }
+        rows |= {label: median(timed, each, cells, duration, burn_in=burn_in) for label, each in variants.items()}
+        for label, (rate, fitness) in rows.items():
+            wanted = f"(target {target / (1 if label == 'qsym' else 2):g} ×)" if label in variants else ""
+            print(f"  {label:26}{rate / 1e6:6.2f} M/s {rate / baseline:6.1f} ×  mean fitness {fitness:.3f}  {wanted}")
+
+
+def alone(model: Model, population: int, duration: float) -> tuple[float, float]:
+    """Births per second and peak memory in MB. It needs a process of its own."""
+    return timed(model, population, duration)[0], resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+
+def scaling() -> None:
+    def finite(length: int) -> Model:
+        return Model(Karyotype([length] * 2, 2), mu=1, finite_length=True)
+
+    cases = {
+        "human, 10^5 cells": (HUMAN, 10**5, 10),
+        "human, 10^5 cells, 10 × the duration": (HUMAN, 10**5, 100),
+        "human, 10^6 cells": (HUMAN, 10**6, 3),
+        "human, 10^7 cells": (HUMAN, 10**7, 0.5),
+        "2 × 2, 10 bases, 10^5 cells": (finite(10), 10**5, 20),
+        "2 × 2, 10^9 bases, 10^5 cells": (finite(10**9), 10**5, 20),
+    }
+    print("\nScaling")
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as fresh:
+        for label, case in cases.items():
+            rate, memory = fresh.submit(alone, *case).result()
+            print(f"  {label:40}{rate / 1e6:6.1f} M/s {memory:6.0f} MB")
+    one, two = (median(timed, finite(10), 1000, 400, replicates=8, workers=workers)[0] for workers in (1, 2))
+    print(f"  8 replicates on two cores: {two / one:.2f} × one core")
+
+
+if __name__ == "__main__":
+    against_rebop()
+    scaling()

@@ -1,0 +1,112 @@
+import codecs
+import math
+
+import pytest
+
+from qsym.cli import main
+from qsym.report import catalog, parameters
+from qsym.report.values import read_parameters
+
+CLEAN = "k: 20\nlengths: [1000, 2500000]\nmu: [1e-3, 0.5]\nfinite_length: no\npopulation: 2000\n"
+EXPECTED = {"k": 20, "lengths": [1000, 2_500_000], "mu": [0.001, 0.5], "finite_length": False, "population": 2000}
+
+
+def checked(name="paper", **given):
+    return parameters.checked(catalog.find_report(name), given)
+
+
+def from_file(tmp_path, content):
+    (path := tmp_path / "run.yml").write_bytes(content if isinstance(content, bytes) else content.encode())
+    return checked(**read_parameters(path)).parameters
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        CLEAN,
+        codecs.BOM_UTF8 + CLEAN.encode(),
+        CLEAN.replace("\n", "\r\n").encode("utf-16"),
+        ("# µ für Hefe\n" + CLEAN).encode("cp1252"),
+        "---\n\n" + CLEAN.upper().replace(": ", ":\t"),
+        CLEAN.replace("2000", "2,000").replace("2500000", "2.5e6").replace("20\n", "020\n"),
+        CLEAN.replace("[1000, 2500000]", "\n  - 1,000\n  - 2,500,000"),
+        CLEAN.replace("[1000, 2500000]", '["1,000", "2,500,000"]'),
+    ],
+)
+def test_files_as_people_save_them(tmp_path, content):
+    assert from_file(tmp_path, content).items() >= EXPECTED.items()
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("k: 20\nk: 30\n", "line 2: k is given twice"),
+        ("k: 20\npopulaton: 30\n", "line 2: unknown parameter 'populaton'; did you mean 'population'"),
+        ("lengths: [248,956,422, 242,193,529]\n", "line 1: some commas"),
+        ("lengths: [1,000]\n", "line 1: some commas"),
+        ("mu: [0,5, 1,5]\n", "line 1: some commas"),
+        ("lengths: 248,956,422\n", "line 1: lengths: write a list in brackets"),
+        ("population: 1.000\n", "line 1: population: '1.000' is ambiguous"),
+        ("k: 1,500\n", "line 1: k: '1,500' is ambiguous"),
+        ("k = 20\n", "line 1: expected lines like"),
+        ("k: [1\n", "line 2"),
+        ("k: {a: 1}\n", "line 1: a value must be"),
+        ("copies: &loop [*loop]\n", "line 1: a value must be"),
+        ("", "empty"),
+        (b"\x00\x01\x02", "binary"),
+    ],
+)
+def test_doubtful_files_name_the_line_and_the_cause(tmp_path, content, message):
+    with pytest.raises(ValueError, match=message):
+        from_file(tmp_path, content)
+
+
+def test_text_from_a_command_line_is_coerced():
+    run = checked(copies="[2, [1, 3]]", mu="1e-3", lengths="[100,200]")
+    assert [model.karyotype.copies for model in run.models] == [(2, 2), (1, 3)]
+    assert (run.mu, run.lengths) == ([0.001], [100, 200])
+    assert checked("genome", tolerance="inf", segregation="Immortal").models[0].tolerance == math.inf
+    assert isinstance(checked(seed="none").parameters["seed"], int)
+
+
+def test_a_genome_path_in_a_file_starts_from_that_file(tmp_path):
+    (tmp_path / "my.chrom.sizes").write_text("chr1\t500\nchr2\t300\n")
+    (tmp_path / "run.yml").write_text("genome: my.chrom.sizes\n")
+    assert checked("genome", **read_parameters(tmp_path / "run.yml")).models[0].karyotype.lengths == (500, 300)
+
+
+@pytest.mark.parametrize("name", catalog.reports())
+def test_the_standard_parameter_files_and_the_defaults_pass(name):
+    path = catalog.notebook_folder().parent / "reports" / f"{name}.yml"
+    assert checked(name, **read_parameters(path)).models
+    defaults = catalog.find_report(name).defaults
+    assert checked(name, **defaults).models == checked(name).models
+
+
+def test_the_notebook_refuses_what_papermill_only_warns_of():
+    namespace = {"In": ["k = 10", "# Parameters\nkk = 20\n", "check()"], "kk": 20}
+    with pytest.raises(ValueError, match="did you mean 'k'"):
+        parameters.from_notebook("paper", catalog.find_report("paper").defaults | namespace)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("papr", "did you mean 'paper'"),
+        ("paper -p popluation 5", "did you mean 'population'"),
+        ("paper -p k ten", "k: 'ten' is not a number"),
+        ("paper -p k 0.5", "k must be a number above 1"),
+        ("paper -p mu 30", "at most the genome's 20 bases"),
+        ("paper -p population 1e12", "limit"),
+        ("paper -p copies none", "copies"),
+        ("paper -f missing.yml", "missing.yml: No such file"),
+        ("segregation -p repairs [0,2]", "repairs must be a probability"),
+        ("genome -p genome humna", "did you mean 'human'"),
+        ("genome -p genome human", "sex"),
+    ],
+)
+def test_a_bad_parameter_is_refused_in_one_line_before_any_work(tmp_path, capsys, arguments, message):
+    assert main(["report", *arguments.split(), "-o", str(tmp_path / "out")]) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert message in line
+    assert not (tmp_path / "out").exists()

@@ -1,0 +1,113 @@
+import dataclasses
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import nbformat
+import numpy as np
+import pandas as pd
+import pytest
+from distributed import LocalCluster
+
+import qsym
+from qsym.cli import main
+from qsym.report import catalog, runner
+
+SMALL = {"lengths": "[3, 3]", "copies": "[1, 2]", "points": "2", "population": "50", "duration": "10", "k": "20"}
+
+
+def options(parameters):
+    return [word for name, value in parameters.items() for word in ("-p", name, value)]
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+@pytest.fixture(scope="module")
+def paper(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("reports") / "with {braces} and $HOME"
+    folder.mkdir()
+    for name in ("paper-figure-3.pdf", "notes.txt"):
+        (folder / name).write_text("from before")
+    assert main(["report", "paper", *options(SMALL), "-o", str(folder)]) == 0
+    return folder
+
+
+def test_the_files_of_a_report(paper):
+    figures = {f"paper-figure-{n}.{kind}" for n in (1, 2) for kind in ("pdf", "svg", "png", "nc", "csv")}
+    assert set(contents(paper)) == figures | {"paper.html", "paper.ipynb", "paper.nc", "paper.csv", "notes.txt"}
+    data, table = qsym.load(paper / "paper.nc"), pd.read_csv(paper / "paper.csv")
+    line = np.maximum(1, 20 * (2 * np.exp(-data["mu"] / data["figure"] / 2) - 1))
+    np.testing.assert_allclose(data["infinite_length_mean_fitness"], line)
+    np.testing.assert_allclose(np.sort(table["simulated_mean_fitness"]), np.sort(data["simulated_mean_fitness"], None))
+
+
+def test_the_page_needs_no_network_and_shows_no_code(paper):
+    page = (paper / "paper.html").read_text(encoding="utf-8")
+    assert all(re.match("data:|#", target) for target in re.findall(r'(?:src|href)="([^"]*)', page))
+    assert page.count("<img") == 2
+    assert "<math" in page
+    assert not re.search(r"<script|<pre|import |\$|class=\"note\"", page)
+
+
+def test_a_failed_run_leaves_the_previous_report_whole(paper, tmp_path, monkeypatch, capsys):
+    before, report = contents(paper), catalog.find_report("paper")
+    notebook = nbformat.read(report.path, 4)
+    notebook.cells[4:] = [nbformat.v4.new_code_cell("report.data(xr.Dataset({'x': ('i', [1])}))\n1 / 0")]
+    nbformat.write(notebook, tmp_path / "paper.ipynb")
+    monkeypatch.setattr(runner, "find_report", lambda _: dataclasses.replace(report, path=tmp_path / "paper.ipynb"))
+    assert main(["report", "paper", "-o", str(paper)]) == 1
+    assert "nothing was replaced: ZeroDivisionError" in capsys.readouterr().err
+    assert contents(paper) == before
+
+
+def test_a_failed_move_puts_everything_back(tmp_path):
+    (draft := tmp_path / "draft").mkdir()
+    (folder := tmp_path / "out").mkdir()
+    for name in ("paper.csv", "paper.html"):
+        (draft / name).write_text("new")
+    (folder / "paper.csv").write_text("old")
+    (folder / "paper.html").mkdir()
+    with pytest.raises(IsADirectoryError):
+        runner._move_into_place(draft, folder, "paper")
+    assert (folder / "paper.csv").read_text() == "old"
+
+
+def test_names_from_a_users_file_stay_text(tmp_path, monkeypatch):
+    names = ["=1+1", "<img src=x>", r"a$\frac$b_1", "{x}'y"]
+    pd.DataFrame({"name": names, "length": [400, 300, 200, 100]}).to_csv(tmp_path / "$x$ <b>.csv", index=False)
+    monkeypatch.chdir(tmp_path)
+    with LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address=None, silence_logs=50) as cluster:
+        given = {"genome": "$x$ <b>.csv", "population": "50", "duration": "5", "scheduler": cluster.scheduler_address}
+        assert main(["report", "genome", *options(given)]) == 0
+        assert cluster.scheduler.n_tasks == 16
+    page = Path("reports/genome.html").read_text(encoding="utf-8")
+    assert "&lt;img src=x&gt;" in page
+    assert not re.search("<img src=x|<b>", page)
+    assert pd.read_csv("reports/genome-karyotype.csv")["group"].tolist() == ["'=1+1", *names[1:]]
+    assert qsym.model_of(qsym.load("reports/genome.nc")).karyotype.names == tuple(names)
+
+
+def test_plain_papermill_takes_parameters_as_text(tmp_path):
+    given = {"k": "20", "lengths": "[1, 2]", "repairs": "[0, 1]", "population": "20", "ratchet_populations": "20"}
+    source, target = catalog.find_report("segregation").path, tmp_path / "out.ipynb"
+    subprocess.run([sys.executable, "-m", "papermill", source, target, *options(given)], check=True, cwd=tmp_path)
+    threshold = qsym.error_threshold(qsym.Model(qsym.Karyotype([1, 2], 2), k=20, mu=0))
+    assert f"{threshold:.4f}" in target.read_text(encoding="utf-8")
+
+
+def test_the_list_names_every_report_and_parameter(capsys):
+    assert main(["report", "--list"]) == 0
+    listing = capsys.readouterr().out
+    assert re.findall(r"^(\w+):", listing, re.MULTILINE) == ["genome", "paper", "segregation"]
+    assert "    copies = [1, 2, 5]" in listing
+
+
+def test_copying_notebooks_overwrites_nothing(tmp_path, capsys):
+    (tmp_path / "paper.ipynb").write_text("mine")
+    assert main(["notebooks", str(tmp_path)]) == 0
+    assert (tmp_path / "paper.ipynb").read_text() == "mine"
+    assert contents(tmp_path).keys() == {path.name for path in catalog.notebook_folder().glob("*.ipynb")}
+    assert "already exists" in capsys.readouterr().out

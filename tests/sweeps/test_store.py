@@ -1,0 +1,122 @@
+import contextlib
+import resource
+import shutil
+import signal
+import sqlite3
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import xarray as xr
+
+import qsym
+from qsym.simulation import scheduling
+from qsym.sweeps.store import Store
+from support import model
+
+pytestmark = pytest.mark.filterwarnings("ignore::qsym.DriftWarning")
+
+AXES, RUNS = {"mu": [0.2, 0.4, 0.6, 0.8]}, {"population": 50, "duration": 5, "replicates": 50, "seed": 1}
+
+# Reports once 20 runs are in the store. From then on every run is endless, so only a signal ends the sweep.
+INTERRUPTED = f"""
+import dataclasses, itertools, signal, sys
+import qsym
+from qsym.simulation import scheduling
+from qsym.sweeps.store import Store
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+run, put, started, stored = scheduling.run_replicate, Store.put, itertools.count(), []
+
+def slowed(model, settings, *rest):
+    return run(model, settings if next(started) < 20 else dataclasses.replace(settings, duration=1e12), *rest)
+
+def reported(store, pieces):
+    put(store, pieces)
+    stored.extend(key for key in pieces if key.startswith("run"))
+    if len(stored) == 20 and pieces:
+        print("stored", flush=True)
+
+scheduling.run_replicate, Store.put = slowed, reported
+qsym.sweep(qsym.Model(qsym.Karyotype([10, 10], 2), mu=1.0), {AXES}, simulate={RUNS}, store=sys.argv[1])
+"""
+
+
+def sweep(store=None, axes=AXES, **changes):
+    return qsym.sweep(model(), axes, simulate=RUNS | changes, store=store)
+
+
+@pytest.fixture
+def runs(monkeypatch):
+    """The replicates that are really run."""
+    made, run = [], scheduling.run_replicate
+    monkeypatch.setattr(scheduling, "run_replicate", lambda *job: made.append(job) or run(*job))
+    return made
+
+
+@pytest.mark.parametrize("interruption", [signal.SIGINT, signal.SIGKILL])
+def test_an_interrupted_sweep_resumes_and_redoes_only_what_was_unfinished(tmp_path, runs, interruption):
+    store = tmp_path / "store"
+    with subprocess.Popen([sys.executable, "-c", INTERRUPTED, store], stdout=subprocess.PIPE) as process:
+        try:
+            assert process.stdout.readline() == b"stored\n"
+            with pytest.raises(ValueError, match="in use by another run"):
+                sweep(store)
+            process.send_signal(interruption)
+            assert process.wait(60) == -interruption
+        finally:
+            process.kill()
+    resumed = sweep(store)
+    assert len(runs) == 180
+    xr.testing.assert_identical(resumed, sweep())
+
+
+def test_a_full_disk_loses_nothing(tmp_path, runs):
+    store, limits = tmp_path / "store", resource.getrlimit(resource.RLIMIT_FSIZE)
+    expected = sweep()
+    runs.clear()
+    resource.setrlimit(resource.RLIMIT_FSIZE, (30_000, limits[1]))
+    try:
+        with pytest.raises(OSError, match="the same call resumes"):
+            sweep(store)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    runs.clear()
+    xr.testing.assert_identical(sweep(store), expected)
+    assert 0 < len(runs) < 200
+
+
+def test_a_sweep_with_no_seed_resumes_with_the_one_it_drew(tmp_path, runs):
+    first = sweep(tmp_path, seed=None)
+    xr.testing.assert_identical(sweep(tmp_path, seed=None), first)
+    assert len(runs) == 200
+
+
+@pytest.mark.parametrize("change", [{"seed": 2}, {"population": 51}, {"axes": {"mu": [0.2]}}])
+def test_another_sweeps_store_is_refused_and_left_alone(tmp_path, change):
+    sweep(store := tmp_path / "store")
+    before = store.read_bytes()
+    with pytest.raises(ValueError, match=rf"other parameters \({next(iter(change))}\)"):
+        sweep(store, **change)
+    assert store.read_bytes() == before
+
+
+def test_foreign_and_newer_files_are_refused_and_left_alone(tmp_path):
+    (tmp_path / "text").write_text("a year of notes\n" * 100)
+    sweep(tmp_path / "newer")
+    for name, statement in (("database", "CREATE TABLE mine (x)"), ("newer", "PRAGMA user_version = 2")):
+        with contextlib.closing(sqlite3.connect(tmp_path / name)) as database:
+            database.execute(statement)
+    for name, message in (("text", "not a qsym store"), ("database", "not a qsym store"), ("newer", "newer qsym")):
+        before = (tmp_path / name).read_bytes()
+        with pytest.raises(ValueError, match=message):
+            Store(tmp_path / name)
+        assert (tmp_path / name).read_bytes() == before
+
+
+def test_a_version_1_store_resumes(tmp_path, runs):
+    store = shutil.copy(Path(__file__).parents[1] / "data" / "store-v1.sqlite", tmp_path)
+    resumed = sweep(store, {"mu": [0.5, 1.0]}, replicates=2)
+    assert not runs
+    xr.testing.assert_allclose(resumed, sweep(None, {"mu": [0.5, 1.0]}, replicates=2), rtol=1e-12)

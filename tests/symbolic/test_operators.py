@@ -1,0 +1,112 @@
+import numpy as np
+import pytest
+import sympy as sp
+
+import qsym
+from qsym import Karyotype, TooLargeError, symbolic
+from qsym.symbolic.operators import sum_classes
+from support import INF, INFINITE_VALUES, model
+
+
+def leading_eigenvalue(operator, example):
+    matrix = operator.matrix.xreplace({key: sp.Float(value) for key, value in symbolic.values(example).items()})
+    return np.linalg.eigvals(np.array(matrix.tolist(), dtype=float)).real.max()
+
+
+@pytest.mark.parametrize(
+    "build", [symbolic.mutation_operator, symbolic.knockout_operator, symbolic.subset_operator, symbolic.class_operator]
+)
+def test_each_perfect_repair_operator_has_the_mean_fitness_as_its_eigenvalue(build):
+    example = model([10, 30], [2, 1])
+    assert leading_eigenvalue(build(example.karyotype), example) == pytest.approx(10 * (2 * np.exp(-0.4) - 1))
+
+
+@pytest.mark.parametrize(
+    ("segregation", "build"),
+    [
+        ("random", lambda karyotype: symbolic.random_operator(karyotype, order=0, tolerance=[0, INF])),
+        ("immortal", lambda karyotype: symbolic.immortal_operator(karyotype, order=1, tolerance=[0, INF])),
+        (0.8, lambda karyotype: symbolic.fate_operator(karyotype, symbolic.p, tolerance=[0, INF])),
+    ],
+)
+def test_each_lesion_operator_has_the_mean_fitness_as_its_eigenvalue(segregation, build):
+    example = model([10, 30], 1, mu=0.6, repair=0.3, segregation=segregation, tolerance=[0, INF])
+    assert leading_eigenvalue(build(example.karyotype), example) == pytest.approx(qsym.mean_fitness(example))
+
+
+def test_the_numeric_steady_state_solves_the_symbolic_equations():
+    example = model([10, 30], [2, 1])
+    operator, z = symbolic.class_operator(example.karyotype), qsym.steady_state(example).values
+    values = {sp.Symbol(f"z_{{{operator.label(m)}}}"): z[m] for m in operator.states}
+    values |= symbolic.values(example) | {symbolic.kappa_bar: qsym.mean_fitness(example)}
+    residuals = [float((eq.lhs - eq.rhs).subs(values)) for eq in operator.steady_state_equations()]
+    assert np.abs(residuals).max() < 1e-13
+
+
+def test_operators_display_when_small_and_build_for_any_karyotype():
+    assert r"\bar{\kappa}" in symbolic.class_operator(Karyotype([1], 2))._repr_latex_()
+    human = symbolic.class_operator(Karyotype.preset("human", sex="XX"))
+    assert human.size == 3**23
+    assert human._repr_latex_() is None
+    assert len(symbolic.growth_rate(human, (1,) * 23).free_symbols) == 25
+    with pytest.raises(TooLargeError, match="94,143,178,827 classes"):
+        human.equations()
+
+
+def test_classes_with_different_offspring_cannot_be_summed():
+    kernel = {0: {0: sp.S.One}, 1: {0: sp.S.One}, 2: {2: sp.S.One}}
+    with pytest.raises(ValueError, match="same offspring"):
+        sum_classes(kernel, lambda state: state > 0)
+
+
+def test_an_order_that_cannot_tell_what_is_viable_is_refused():
+    with pytest.raises(ValueError, match="order must be at least the tolerance"):
+        symbolic.random_operator(Karyotype([1]), order=1, tolerance=2)
+
+
+@pytest.mark.parametrize(("example", "expected"), INFINITE_VALUES)
+def test_the_closed_form_as_an_expression(example, expected):
+    retained = qsym.retained_copies(example) if len(example.karyotype.copies) > 4 else None
+    expression = symbolic.mean_fitness(
+        example.karyotype, segregation=example.segregation, tolerance=example.tolerance, retained=retained
+    )
+    values = {symbol: sp.Float(value) for symbol, value in symbolic.values(example).items()}
+    assert float(expression.xreplace(values)) == pytest.approx(expected, abs=1e-9)
+
+
+def test_the_expression_can_be_differentiated_and_exported():
+    example = model(repair=0.5, segregation=0.9)
+    branch = symbolic.mean_fitness(example.karyotype, segregation=symbolic.p, retained=qsym.retained_copies(example))
+    above, below = (qsym.mean_fitness(example.replace(repair=0.5 + step)) for step in (1e-6, -1e-6))
+    slope = branch.diff(symbolic.lam).subs(symbolic.values(example))
+    assert float(slope) == pytest.approx((above - below) / 2e-6, rel=1e-7)
+    assert r"\lambda" in sp.latex(branch)
+    with pytest.raises(TooLargeError, match="retained="):
+        symbolic.mean_fitness(Karyotype.preset("yeast"), segregation="immortal")
+
+
+def test_strands_are_antiparallel():
+    assert symbolic.complement("AACG") == "CGTT"
+    assert symbolic.gamma(("AC", "GT")) == symbolic.tau(("AC", "GT"))
+
+
+def test_a_palindromic_pair_counts_once_in_equation_2():
+    epsilon, lam = symbolic.epsilon, symbolic.lam
+    chances = symbolic.strand_transitions("0", ordered=False)
+    assert sp.expand(chances["0", "0"] - epsilon * (1 - lam)) == 0
+    assert sp.expand(chances["0", "1"] - (1 - epsilon * (1 - lam))) == 0
+
+
+@pytest.mark.parametrize("lengths", [(2, 2), (1, 1, 1), (1, 2)])
+@pytest.mark.parametrize("ordered", [False, True])
+@pytest.mark.parametrize("oriented", [False, True])
+def test_genomes_are_counted_before_they_are_listed(lengths, ordered, oriented):
+    space = symbolic.GenomeSpace(lengths)
+    assert len(set(space.genomes(ordered=ordered, oriented=oriented))) == space.count(
+        ordered=ordered, oriented=oriented
+    )
+
+
+def test_a_large_sequence_space_is_refused():
+    with pytest.raises(TooLargeError, match=r"equation \(7\)"):
+        symbolic.master_equation(7, symbolic.GenomeSpace((10, 10), alphabet=4))

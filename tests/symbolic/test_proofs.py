@@ -1,0 +1,150 @@
+"""Every proof holds, and every proof refuses a wrong claim."""
+
+import dataclasses
+from functools import partial
+
+import pytest
+import sympy as sp
+
+from qsym import symbolic
+from qsym.symbolic import chromosome, fitness, lesions, maps, perfect_repair, proofs, stable
+from qsym.symbolic.genomes import GenomeSpace, orderings, orientations
+from qsym.symbolic.master_equations import RING, fraction, master_equation
+from qsym.symbolic.proofs import any_repair, appendix_b, finite_length
+from qsym.symbolic.proofs import perfect_repair as printed
+from qsym.symbolic.symbols import k, lam, mu
+
+SMALL = {"spaces": [GenomeSpace((1, 1))]}
+
+
+def test_everything_is_proved_and_says_for_which_sizes():
+    results = symbolic.verify()
+    assert [proof.name for proof in results if proof.holds is not True] == []
+    assert len({proof.name for proof in results}) == len(results)
+    assert all(proof.statement and proof.scope for proof in results)
+    assert results._repr_html_().count("<tr>") == len(results) + 1
+
+
+def with_factor(build, change):
+    """`build`, with `change` applied to a copy of each daughter's first kernel."""
+
+    def mutated(*arguments):
+        operator = build(*arguments)
+        factors = []
+        for first, *others in operator.factors:
+            kernel = {parent: dict(column) for parent, column in first.items()}
+            change(kernel)
+            factors.append((kernel, *others))
+        return dataclasses.replace(operator, factors=tuple(factors))
+
+    return mutated
+
+
+def halve_first_entry(kernel):
+    parent = next(iter(kernel))
+    kernel[parent][parent] /= 2
+
+
+def let_copies_come_back(kernel):
+    kernel[1][0], kernel[1][1] = kernel[1][1] / 2, kernel[1][1] / 2
+
+
+def with_equation(number, change):
+    def build(wanted, space):
+        operator = master_equation(wanted, space)
+        if wanted != number:
+            return operator
+        return dataclasses.replace(operator, kernel={s: change(s, column) for s, column in operator.kernel.items()})
+
+    return build
+
+
+def doubled(_, column):
+    return {child: 2 * weight for child, weight in column.items()}
+
+
+def no_repeat_factorials(state):
+    genome = getattr(state, "genome", state)
+    return dict.fromkeys(maps.order_chromosomes(state), fraction(1, int(sp.factorial(len(genome)))))
+
+
+def palindromes_counted_twice(genome):
+    return dict.fromkeys(orientations(genome), fraction(1, 2 ** len(genome)))
+
+
+def wrong_form(name, factor):
+    form = stable.forms()[name]
+    return stable.forms() | {name: sp.Lambda(form.variables, form.expr * factor)}
+
+
+def site_errors_without_back_mutation(alphabet):
+    return chromosome.site_errors(alphabet) | {(1, 0, 0): 0}
+
+
+WRONG = {
+    "(27) as printed": partial(printed.prove_maximum, printed=partial(printed.printed_27, sign=+1)),
+    "(23) as printed": partial(printed.prove_23, printed=partial(printed.printed_23, exponent=lambda m, new: m)),
+    "B4, fourth line as printed": partial(appendix_b.prove_b4, partial(appendix_b.b4_lines, third=-lam)),
+    "B4, last line as printed": partial(appendix_b.prove_b4, partial(appendix_b.b4_lines, last=-1)),
+    "B4, induction as printed": partial(appendix_b.prove_b4_induction, lambda s: sp.exp(-s)),
+    "B2 without the empty set": partial(appendix_b.prove_b2, lambda limits: appendix_b.b2_boxes(limits)[1:]),
+    "B3 summed from 0": partial(appendix_b.prove_b3, sp.exp),
+    "B3 with B1's stray λ": partial(appendix_b.prove_b3, lambda y: sp.exp(lam * y) - 1),
+    "B5 with the wrong binomial": partial(appendix_b.prove_b5, lambda n, m, new: sp.binomial(n - m, new)),
+    "(22) mutated": partial(printed.prove_22, with_factor(perfect_repair.knockout_operator, halve_first_entry)),
+    "(23) mutated": partial(printed.prove_23, with_factor(perfect_repair.subset_operator, halve_first_entry)),
+    "(24) mutated": partial(printed.prove_24, with_factor(perfect_repair.class_operator, halve_first_entry)),
+    "(24) with no binomial": partial(printed.prove_24, printed=partial(printed.printed_24, degeneracy=lambda *_: 1)),
+    "cells lost": partial(printed.prove_conservation, with_factor(perfect_repair.class_operator, halve_first_entry)),
+    "not triangular": partial(
+        printed.prove_triangular, with_factor(perfect_repair.class_operator, let_copies_come_back)
+    ),
+    "wrong diagonal": partial(printed.prove_maximum, with_factor(perfect_repair.class_operator, halve_first_entry)),
+    "conservative threshold": partial(printed.prove_threshold, lambda shares: sp.log(k) / sum(shares)),
+    "(19) mutated at λ = 1": partial(
+        any_repair.prove_perfect_repair_limit, [with_factor(lesions.immortal_operator, halve_first_entry)]
+    ),
+    "(18) mutated": partial(any_repair.prove_fates, random=with_factor(lesions.random_operator, halve_first_entry)),
+    "(19) mutated": partial(any_repair.prove_fates, immortal=with_factor(lesions.immortal_operator, halve_first_entry)),
+    "fates of the other segregation": partial(
+        any_repair.prove_fates, claim=lambda karyotype, _, l: lesions.fate_operator(karyotype, "random", l)
+    ),
+    "V taken as T": partial(
+        any_repair.prove_next_generation, sums=lambda *arguments: [fitness.kept_daughters(*arguments)[0]] * 2
+    ),
+    "next generation transposed": partial(
+        any_repair.prove_next_generation, lambda *arguments, **options: lesions.next_generation(*arguments, **options).T
+    ),
+    "the smaller root": partial(any_repair.prove_root, lambda: fitness.larger_root() - sp.sqrt(fitness.discriminant())),
+    "root against (27) as printed": partial(any_repair.prove_known_limits, partial(printed.printed_27, sign=+1)),
+    "another haploid formula": partial(any_repair.prove_known_limits, haploid=lambda: k * (2 * sp.exp(-mu / 2) - 1)),
+    "one copy under immortal strands": partial(any_repair.prove_one_copy_wins, sp.S.One),
+    **{
+        f"compiled {name} doubled": partial(lambda name: any_repair.prove_stable_forms(wrong_form(name, 2)), name)
+        for name in ("log_keep", "dead_ratio", "log_any_viable", "load", "share", "surplus")
+    },
+    "(4) without n!": partial(finite_length.prove_map, 3, 5, no_repeat_factorials, **SMALL),
+    "(4) without n!, immortal": partial(finite_length.prove_map, 8, 9, no_repeat_factorials, **SMALL),
+    "(4) onto one order": partial(finite_length.prove_map, 3, 5, lambda g: {orderings(g)[0]: RING.one}, **SMALL),
+    "(6) with 2^N": partial(finite_length.prove_map, 5, 7, palindromes_counted_twice, **SMALL),
+    "(10) without 2^k": partial(finite_length.prove_map, 9, 13, lambda s: {s.genome: RING.one}, **SMALL),
+    "(5) without 1/2^(N-1)": partial(finite_length.prove_map, 3, 5, build=with_equation(5, doubled), **SMALL),
+    "(15) loses cells": partial(finite_length.prove_conservation, with_equation(15, doubled), **SMALL),
+    "(16) doubled": partial(finite_length.prove_symmetric_forms, with_equation(16, doubled), **SMALL),
+    "(13) favours one base": partial(
+        finite_length.prove_symmetry_persists,
+        with_equation(13, lambda state, column: doubled(state, column) if state[0][0] == "0" else column),
+        **SMALL,
+    ),
+    "no back mutation": partial(finite_length.prove_site_errors, site_errors_without_back_mutation),
+}
+
+
+@pytest.mark.parametrize("claim", WRONG)
+def test_a_wrong_claim_is_refused(claim):
+    assert WRONG[claim]().holds is False
+
+
+def test_every_proof_is_shown_a_wrong_claim():
+    tried = {attempt.func for attempt in WRONG.values()} | {any_repair.prove_stable_forms}
+    assert {getattr(prove, "func", prove) for prove in proofs._PROOFS} <= tried

@@ -1,0 +1,53 @@
+import math
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+import xarray as xr
+
+import qsym
+from qsym import Karyotype, plot
+from support import model
+
+
+@pytest.fixture
+def ax():
+    figure, axes = plt.subplots()
+    yield axes
+    plt.close(figure)
+
+
+def test_intervals_are_students():
+    mean, half = plot.confidence_interval(xr.DataArray([1.0, 2.0, 3.0], dims="replicate"))
+    assert (mean, half) == (2, pytest.approx(4.302653 / math.sqrt(3)))
+    assert plot.confidence_interval(xr.DataArray([1.0], dims="replicate"))[1].isnull()
+
+
+@pytest.mark.filterwarnings("ignore::qsym.DriftWarning")
+def test_residuals_are_the_points_less_the_line():
+    limit = qsym.sweep(model(), {"mu": [0, 0.01, 1, 2]})
+    points = qsym.sweep(model(), {"mu": [1, 0.01]}, simulate={"duration": 60, "population": 100, "seed": 1})
+    points["settled"][:] = [True, False]
+    upper, lower = plot.comparison(limit, points)
+    residuals = points["simulated_mean_fitness"].mean("replicate") - points["mean_fitness"]
+    filled, hollow = (bars.lines[0] for bars in lower.containers)
+    np.testing.assert_allclose([filled.get_xydata()[0], hollow.get_xydata()[0]], np.transpose([[1, 0.01], residuals]))
+    assert hollow.get_markerfacecolor() == "white"
+    plt.close(upper.figure)
+
+
+def test_a_sweep_with_too_many_axes_is_refused(ax):
+    with pytest.raises(ValueError, match=r"\.sel"):
+        plot.mean_fitness(qsym.sweep(model(), {"mu": [1], "k": [2], "repair": [1]}), ax=ax)
+
+
+def test_the_phase_diagram_counts_spare_copies(ax):
+    grid = qsym.sweep(model([1] * 4, k=100, segregation=1), {"mu": [1, 5], "repair": [0, 1]})
+    assert plot.phase_diagram(grid, ax=ax).collections[0].get_array().tolist() == [[4, None], [0, None]]
+
+
+def test_the_ideogram_has_a_bar_for_each_chromosome_and_takes_names_literally(ax):
+    plot.ideogram(Karyotype([5, 3], [1, 3], names=[r"$\notacommand$", "_b"], assembly="$x^$"), ax=ax)
+    ax.figure.canvas.draw()  # would fail if a name were read as mathematics
+    assert [bar.get_height() for bar in ax.patches] == [5, 3, 3, 3]
+    assert ax.get_xticks().tolist() == [0, 3]

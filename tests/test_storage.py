@@ -1,0 +1,75 @@
+import math
+import os
+from pathlib import Path
+
+import pytest
+import xarray as xr
+
+import qsym
+from support import model
+
+pytestmark = pytest.mark.filterwarnings("ignore::qsym.DriftWarning")
+
+EXAMPLE = model(epsilon=0.02, repair=0.5, tolerance=[1, math.inf], landscape=lambda viable: 1 + sum(viable) / 3)
+RUNS = {"population": 20, "duration": 3, "replicates": 2, "seed": 1}
+VERSION_1 = Path(__file__).parent / "data" / "sweep-v1.nc"
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: qsym.sweep(EXAMPLE, {"segregation": ["random", 0.9], "finite_length": [False]}, simulate=RUNS),
+        lambda: qsym.sweep(EXAMPLE, {"segregation": ["random", 0.9], "mu": [1, 2]}).sel(segregation=0.9),
+        lambda: qsym.simulate(EXAMPLE, **RUNS | {"seed": 2**70}),
+        lambda: qsym.steady_state(EXAMPLE),
+        lambda: qsym.trajectory(EXAMPLE, [0, 1]),
+    ],
+)
+def test_results_come_back_whole_with_their_model(tmp_path, make):
+    result = make()
+    qsym.save(result, tmp_path / "result.nc")
+    xr.testing.assert_identical(loaded := qsym.load(tmp_path / "result.nc"), result)
+    assert qsym.model_of(loaded) == EXAMPLE
+    with xr.open_dataset(tmp_path / "result.nc") as plain:
+        assert plain.attrs["qsym_format_version"] == 1
+
+
+def test_a_version_1_file_opens_and_replays():
+    grid = qsym.load(VERSION_1)
+    assert qsym.model_of(grid) == model(repair=0.5, tolerance=[1, math.inf])
+    assert grid["segregation"].values.tolist() == ["random", 0.9]
+    point = {"mu": 1.0, "segregation": 0.9}
+    assert grid["mean_fitness"].sel(point) == pytest.approx(qsym.mean_fitness(qsym.model_of(grid).replace(**point)))
+    again = qsym.replay(grid, replicate=1, **point)
+    assert again["births"].item() == grid["births"].sel(point)[1]
+    assert again["mean_fitness"].item() == pytest.approx(grid["simulated_mean_fitness"].sel(point)[1].item())
+
+
+def test_bad_files_are_named(tmp_path):
+    path, good = tmp_path / "bad.nc", VERSION_1.read_bytes()
+    value = qsym.load(VERSION_1)["simulated_mean_fitness"].values.flat[0].tobytes()
+    contents = {
+        b"": "not written by qsym",
+        b"mu,fitness\n": "not written by qsym",
+        good[: len(good) // 2]: "truncated",
+        good.replace(value, bytes(8)): "damaged",
+    }
+    for content, message in contents.items():
+        path.write_bytes(content)
+        with pytest.raises(ValueError, match=message):
+            qsym.load(path)
+    for attributes, message in (({}, "no format version"), ({"qsym_format_version": 2}, "newer qsym")):
+        xr.Dataset({"x": ("i", [1])}, attrs=attributes).to_netcdf(path, engine="h5netcdf")
+        with pytest.raises(ValueError, match=message):
+            qsym.load(path)
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
+    def full(_):
+        raise OSError("No space left on device")
+
+    (path := tmp_path / "result.nc").write_bytes(b"old")
+    monkeypatch.setattr(os, "fsync", full)
+    with pytest.raises(OSError, match="No space"):
+        qsym.save(qsym.steady_state(model()), path)
+    assert [(file.name, file.read_bytes()) for file in tmp_path.iterdir()] == [("result.nc", b"old")]
