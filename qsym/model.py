@@ -15,6 +15,7 @@ from qsym.errors import TooLargeError
 from qsym.karyotype import Karyotype
 
 MAX_LANDSCAPE_CLASSES = 2_000_000
+MAX_LANDSCAPE_SPAN = 1e305
 MAX_K = 1e12  # near the threshold, rounding mu alone moves the mean fitness by k × 1e-16
 SEGREGATIONS = {"random": 0.5, "immortal": 1.0}
 
@@ -247,5 +248,10 @@ def _tabulate(landscape: Landscape, karyotype: Karyotype) -> NDArray[np.float64]
         raise ValueError(f"landscape must be {allowed}, not of shape {table.shape}")
     for viable in np.argwhere(~(np.isfinite(table) & (table > 0)))[:1]:
         _checks.positive(f"landscape{viable.tolist()}", table[tuple(viable)])
+    if table.min() < table.max() / MAX_LANDSCAPE_SPAN:
+        raise ValueError(
+            f"landscape must have its rates within a factor of {MAX_LANDSCAPE_SPAN:g} of each other, not from "
+            f"{table.min():g} to {table.max():g}; the least can be raised with no effect unless such cells win"
+        )
     # An array over bytes cannot be made writable again.
     return np.frombuffer(table.astype(float).tobytes()).reshape(shape)

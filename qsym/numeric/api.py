@@ -74,6 +74,7 @@ def transitions(model: Model) -> tuple[Transition, ...]:
         grid = 1.001 * peak.threshold(model.k, model.repair, model.p) * UNIT_GRID
         return find_transitions(lambda mu: _peak_winner(peak, model, mu)[1], grid)
     diagonal = Diagonal(model)
+    diagonal.threshold()  # refuses a last transition that rounding would decide
 
     def winner(mu: float) -> tuple[int, ...]:
         diagonal.set_mu(mu)

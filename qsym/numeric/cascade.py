@@ -4,6 +4,8 @@ import itertools
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
+import scipy
+
 from qsym._progress import progress
 from qsym.numeric.generated import Array
 
@@ -16,6 +18,15 @@ class Transition(NamedTuple):
     mu: float
     before: Retained
     after: Retained
+
+
+def last_positive(margin: Callable[[float], float], lower: float, upper: float) -> float:
+    """The root of a falling function, rounded up, so that a threshold itself is past the threshold."""
+    mu = scipy.optimize.brentq(margin, lower, upper, xtol=1e-300, rtol=1e-15, maxiter=500)
+    step = 1e-16 * mu
+    while margin(mu) > 0:
+        mu, step = mu + step, 2 * step
+    return float(mu)
 
 
 def find_transitions(winner: Callable[[float], Retained], grid: Array) -> tuple[Transition, ...]:

@@ -76,6 +76,8 @@ def evolve(process: Process, times: Array) -> Array:
             "qsym.steady_state for the long-time limit"
         )
     states = _by_squaring(process, spans) if dense else _by_series(process, spans, int(steps))
+    if not (states.sum(axis=1) > 0).all():
+        raise ValueError("the landscape's rates span too wide a range for times this long; raise the least of them")
     return states / states.sum(axis=1, keepdims=True)
 
 
@@ -123,7 +125,7 @@ def _by_squaring(process: Process, spans: Array) -> Array:
     for bit in progress("trajectory", range(int(wholes.max()).bit_length())):
         chosen = wholes.astype(np.int64) >> bit & 1 == 1
         states[:, chosen] = power @ states[:, chosen]
-        states /= states.max(axis=0)
+        states /= states.max(axis=0).clip(1e-300)
         power = power @ power
         power /= power.max()
     return states[-process.reported :].T

@@ -17,6 +17,7 @@ from qsym.numeric.triangular import standing_cells
 MAX_CLASSES = 250_000
 MAX_REDUCED = 5_000  # classes in each of two groups
 _REDUCE_FROM = 40_000
+_LEAST_EPSILON = 1e-100  # a smaller one would change no fraction by 1e-80, and its square would underflow
 
 
 def count_classes(model: Model) -> int:
@@ -41,6 +42,8 @@ def solve(model: Model) -> tuple[float, Array]:
     diagram = Diagram(model)
     if model.epsilon == 0:
         return float(diagram.rates.flat[0]), np.eye(1, diagram.rates.size).reshape(diagram.rates.shape)
+    if model.epsilon < _LEAST_EPSILON:
+        model = model.replace(epsilon=_LEAST_EPSILON)
     if (model.epsilon, model.repair, model.alphabet) == (1, 0, 2):
         raise ValueError(
             "epsilon=1 with repair=0 and alphabet=2 flips every base for certain, so most genomes never occur; "
@@ -51,6 +54,9 @@ def solve(model: Model) -> tuple[float, Array]:
         if is_reduced:
             deficit, births = low_rank.solve(model, diagram, kinds)
         else:
-            deficit, births = Renewal(model, diagram, kinds).solve(np.ones(math.prod(classes)))
+            deficit, births = Renewal(model, diagram, kinds, np.ones(math.prod(classes))).solve()
             births = cells_by_dead_copies(kinds[0][1], births)
-    return float(diagram.levels[-1] * math.exp(-deficit)), standing_cells(diagram, births, deficit)
+    fitness, fractions = float(diagram.levels[-1] * math.exp(-deficit)), standing_cells(diagram, births, deficit)
+    if not abs((fractions * diagram.rates).sum() - fitness) < 1e-8 * diagram.levels[-1]:
+        raise RuntimeError("the steady state does not give back its own mean fitness; call qsym.simulate")
+    return fitness, fractions

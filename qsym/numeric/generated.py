@@ -60,7 +60,7 @@ def _compiled(name: str) -> Callable[..., Any]:
 log_keep = _compiled("log_keep")
 dead_ratio = _compiled("dead_ratio")
 log_any_viable = _compiled("log_any_viable")
-load = _compiled("load")
+odds = _compiled("odds")
 share = _compiled("share")
 surplus = _compiled("surplus")
 _strand_outcomes = _compiled("strand_outcomes")

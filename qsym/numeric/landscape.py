@@ -14,11 +14,12 @@ from numpy.typing import NDArray
 from qsym import _checks
 from qsym.errors import TooLargeError
 from qsym.model import MAX_LANDSCAPE_CLASSES, Model
+from qsym.numeric.cascade import last_positive
 from qsym.numeric.generated import Array, clean_template, shares
 
 MAX_COPIES = 400
 UNIT_GRID = np.union1d(np.geomspace(1e-12, 1, 97), np.linspace(0, 1, 129)[1:])
-_TIE = 1e-13  # classes whose loads differ by less than this share are taken as tied
+_TIE = 3e-14  # a class is tied if its equation holds to this share of its terms
 
 
 def class_rates(model: Model) -> Array:
@@ -55,9 +56,7 @@ def along_axes(matrices: Sequence[Array], values: Array) -> Array:
 
 def log_deficits(rates: Array) -> Array:
     """log(κ_max/κ). A growth rate is held as its own deficit, which stays accurate when it is tiny."""
-    with np.errstate(over="ignore"):
-        deficits = np.log1p((rates.max() - rates) / rates)
-    return np.where(np.isfinite(deficits), deficits, np.log(rates.max()) - np.log(rates))
+    return np.log1p((rates.max() - rates) / rates)
 
 
 class Diagonal:
@@ -74,7 +73,7 @@ class Diagonal:
     def set_mu(self, mu: float) -> None:
         model, self.mu = self._model, mu
         self._keep: list[tuple[int, list[Array]]] = []
-        self._leak = np.zeros(self.rates.size)
+        log_totals = []
         for q, count in daughters(model).items():
             matrices, logs = [], []
             for alpha, n, tolerance in zip(
@@ -84,7 +83,9 @@ class Diagonal:
                 matrices.append(_all_kept(n, viable, dead))
                 logs.append(np.append(np.arange(n, 0, -1) * log_u, 0))
             self._keep.append((count, matrices))
-            self._leak -= count * np.expm1(functools.reduce(np.add.outer, logs).ravel())
+            log_totals += [functools.reduce(np.add.outer, logs).ravel()] * count
+        self._first_leak, self._second_leak = -np.expm1(log_totals)
+        self._second_total = np.exp(log_totals[1])
 
     def _summed(self, by_level: Array) -> Array:
         values = by_level[self._level]
@@ -92,12 +93,17 @@ class Diagonal:
 
     def excess(self, deficit: float) -> Array:
         """Each class's Euler-Lotka sum less 1, at κ̄ = κ_max exp(-deficit)."""
-        return (self._summed(shares(self._deficits - deficit)[1]) - self._leak) / 2
+        # Near κ_max the shares are close to 1/2 and T to 2. Far below it, both can be close to 1.
+        if deficit < 1:
+            return (self._summed(shares(self._deficits - deficit)[1]) - self._first_leak - self._second_leak) / 2
+        return self._second_total - self._first_leak - self._summed(shares(deficit - self._deficits)[0])
 
     def slope(self, deficit: float) -> Array:
         """The derivative of `excess`."""
-        counted = shares(self._deficits - deficit)[0]
-        return self._summed(counted * (1 - counted))
+        return self._summed(shares(self._deficits - deficit)[0] * shares(deficit - self._deficits)[0])
+
+    def _rounding(self, deficit: float) -> Array:
+        return _TIE * (deficit * self.slope(deficit) + self._first_leak + (deficit >= 1) * self._second_total)
 
     def margin(self, deficit: float) -> float:
         """Positive if some class with a clean template outgrows that rate."""
@@ -111,7 +117,7 @@ class Diagonal:
         if self.margin(deficit) > 0:
             deficit = scipy.optimize.brentq(self.margin, 0, deficit, xtol=1e-320, rtol=1e-15, maxiter=2000)
         excess = self.excess(deficit)
-        return deficit, excess >= min(excess.max(), 0) - _TIE * deficit
+        return deficit, excess >= min(excess.max(), 0) - self._rounding(deficit)
 
     def winner(self) -> tuple[float, tuple[int, ...]]:
         """The mean fitness and the retained copies. Of tied classes, the one with the fewest is named."""
@@ -125,13 +131,15 @@ class Diagonal:
 
     def search_grid(self) -> Array:
         """Mutation rates from near 0 to where no class with a clean template can win."""
-        upper, smallest = 1.0, min(self._model.karyotype.alphas)
+        model = self._model
 
         def best_case(mu: float) -> float:
-            logs = {q: clean_template(smallest * mu, self._model.repair, q, 0.0)[0] for q in daughters(self._model)}
-            return sum(count * math.exp(logs[q]) for q, count in daughters(self._model).items()) - 1
+            x = min(model.karyotype.alphas) * mu
+            first, second = (clean_template(x, model.repair, q, 0.0)[0] for q in (model.p, 1 - model.p))
+            return math.expm1(first) + math.exp(second)
 
-        while best_case(upper) > math.exp(-self.floor):  # κ_max (T - 1) bounds every root
+        upper = 1.0
+        while best_case(upper) > math.exp(-self.floor) / 2:  # κ_max (T - 1) bounds every root
             upper *= 2
         return upper * UNIT_GRID
 
@@ -145,7 +153,14 @@ class Diagonal:
         grid = self.search_grid()
         for lower, upper in zip(grid[-2::-1], grid[:0:-1], strict=True):
             if margin(lower) > 0:
-                return float(scipy.optimize.brentq(margin, lower, upper, xtol=1e-300, rtol=1e-15))
+                threshold = last_positive(margin, lower, upper)
+                self.set_mu(0.99 * threshold)
+                if not (self.excess(self.floor) > self._rounding(self.floor))[:-1].any():
+                    raise ValueError(
+                        "rounding would decide this threshold, because the landscape's rate with no viable copy is "
+                        "so far below its greatest; keep it within a factor of 1e10"
+                    )
+                return threshold
         return 0.0
 
 

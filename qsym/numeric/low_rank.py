@@ -22,8 +22,8 @@ _MAIN = 0.1  # a direction is added if it weighs this share of the heaviest
 
 
 def applies(model: Model) -> bool:
-    """The first basis holds the states with one kept copy, so it serves where spare copies cannot win."""
-    spares_decay = model.landscape is None and (model.repair == 1 or model.p == 0.5)
+    """The first basis holds the states with one kept copy, so it serves where spare copies clearly lose."""
+    spares_decay = model.landscape is None and (model.repair == 1 or (model.p == 0.5 and model.repair >= 0.5))
     return len(model.karyotype.lengths) == 2 and spares_decay
 
 
@@ -96,15 +96,15 @@ def solve(model: Model, diagram: Diagram, kinds: Kinds) -> tuple[float, Array]:
     with progress("steady state") as bar:
         while max(rows.rank, columns.rank) <= MAX_RANK:
             reduced = [rows.reduced(), columns.reduced()]
-            renewal = Renewal(model, diagram, [(count, reduced)])
             everywhere = np.outer(*(basis.vectors.sum(axis=0) for basis in (rows, columns))).ravel()
-            deficit, births = renewal.solve(everywhere, guess, precision=1e-4 * residual)
+            renewal = Renewal(model, diagram, [(count, reduced)], everywhere)
+            deficit, births = renewal.estimate(guess, precision=1e-4 * residual)
             births = births.reshape(rows.rank, columns.rank)
             leaving = {rows: rows.leaving(births), columns: columns.leaving(births.T)}
             leaving = {basis: part / renewal.turnover for basis, part in leaving.items()}
             residual = max(float(np.linalg.norm(part)) for part in leaving.values())
             if residual < _RESIDUAL:
-                deficit, births = renewal.solve(everywhere, (deficit, births.ravel()))
+                deficit, births = renewal.estimate((deficit, births.ravel()), precision=0)
                 return deficit, cells_by_dead_copies(reduced, births)
             for basis, part in leaving.items():
                 if np.linalg.norm(part) > _MAIN * residual:

@@ -1,33 +1,35 @@
 """The winning class on the single peak, at infinite length, without listing the classes.
 
 A class j enters its root only through four sums over groups: for each daughter, log Π u^j and
-log Π (u^j - v^j)/u^j. The search is for the least load, k - κ̄. docs/derivation.md has the argument.
+log Π (u^j - v^j)/u^j. The search is for the greatest odds, κ̄/(k - κ̄). docs/derivation.md has the argument.
 """
 
+import itertools
 import math
 
 import numpy as np
-import scipy
 
 from qsym import _checks
 from qsym._jit import inlined
 from qsym.errors import TooLargeError
 from qsym.model import Model
+from qsym.numeric.cascade import last_positive
 from qsym.numeric.generated import (
     Array,
     Indices,
     dead_ratio,
     kernel,
-    load,
     log_any_viable,
     log_keep,
+    odds,
     share,
     surplus,
 )
 
 MAX_CHROMOSOMES = 1_000_000
 MAX_BOUND_STEPS = 200_000_000
-_ROUNDING = 8e-15  # relative error of a load
+_BOX_STEPS = 40  # what a box costs besides its groups
+_ROUNDING = 8e-15  # relative error of the odds
 
 
 @inlined
@@ -64,11 +66,11 @@ def _walk_hull(
     alphas: Array,
     copies: Indices,
     tolerances: Array,
-    loads: Array,
+    best: Array,
     retained: Indices,
     work: tuple[Array, Array, Array, Indices, Indices],
 ) -> None:
-    """The least load along the hull, for each row (k, μ, λ, p). It is the least of all if p is 1/2 or 1."""
+    """The greatest odds along the hull, for each row (k, μ, λ, p). They are the greatest of all if p is 1/2 or 1."""
     log_u, ratio, priority, queue, added = work
     for point in range(len(points)):
         k, p = points[point, 0], points[point, 3]
@@ -79,7 +81,7 @@ def _walk_hull(
             retained[point, g], queue[g], priority[g] = 1, g, math.inf
             total_1, viable_1 = total_1 + log_u[0, g], viable_1 + log_any_viable(ratio[0, g], 1.0)
             total_2, viable_2 = total_2 + log_u[1, g], viable_2 + log_any_viable(ratio[1, g], 1.0)
-        loads[point] = load(k, total_1, total_2, viable_1, viable_2)
+        best[point] = odds(k, total_1, total_2, viable_1, viable_2)
 
         steps = best_steps = 0
         while p > 0.5 and priority[queue[0]] > 0:
@@ -89,9 +91,9 @@ def _walk_hull(
                 total_2, viable_2 = total_2 + log_u[1, g], viable_2 + _gain(ratio[1, g], retained[point, g])
                 retained[point, g] += 1
                 added[steps], steps = g, steps + 1
-                candidate = load(k, total_1, total_2, viable_1, viable_2)
-                if candidate < loads[point]:
-                    loads[point], best_steps = candidate, steps
+                candidate = odds(k, total_1, total_2, viable_1, viable_2)
+                if candidate > best[point]:
+                    best[point], best_steps = candidate, steps
             gain = _gain(ratio[0, g], retained[point, g]) if retained[point, g] < copies[g] else 0.0
             # A copy that does not raise the first daughter's V lowers everything, as would any after it.
             priority[g] = gain / alphas[g] if gain + log_u[0, g] > 0 else 0.0
@@ -134,14 +136,14 @@ def _linear_maximum(options: Array, starts: Indices, slopes: Array, j: Indices, 
 @kernel
 def _bound_rest(
     point: Array,
-    least: float,
+    best: float,
     alphas: Array,
     copies: Indices,
     tolerances: Array,
     retained: Indices,
     budget: int,
 ) -> float:
-    """Improve the hull's `least` load to the least of all, or return NaN once `budget` steps are spent.
+    """Improve the hull's `best` odds to the greatest of all, or return NaN once `budget` steps are spent.
 
     The Euler-Lotka sum is a positive sum of exponentials of four sums. Within a box of those sums each lies
     below its chord, and the chords' greatest value over all classes is found group by group. A box whose bound
@@ -153,7 +155,7 @@ def _bound_rest(
     options, starts = np.empty((copies.sum(), 4)), np.zeros(groups + 1, np.int64)
     _list_options(log_u, ratio, copies, options, starts)
     if starts[-1] == groups or ratio[0].max() == 1:
-        return least
+        return best
 
     boxes = np.zeros((512, 2, 4))  # a stack of (lower, upper) corners; 128 halvings exhaust any float range
     for g in range(groups):
@@ -161,13 +163,13 @@ def _bound_rest(
             boxes[0, 0, i] += options[starts[g] : starts[g + 1], i].min()
             boxes[0, 1, i] += options[starts[g] : starts[g + 1], i].max()
     weights, slopes, sums, j = np.empty(4), np.empty(4), np.empty(4), np.ones(groups, np.int64)
-    top = 0
+    top, slack = 0, 0.0
     while top >= 0:
-        budget -= starts[-1]
+        budget -= starts[-1] + _BOX_STEPS
         if budget < 0 or top == len(boxes) - 1:
             return math.nan
         lower, upper = boxes[top, 0], boxes[top, 1]
-        log_excess = math.log1p(-min(least, k - 1) / k)
+        log_excess = -math.log1p(1 / max(best, 1 / (k - 1)))
         weights[:2] = share(log_excess + math.log(k))
         weights[2:] = share(log_excess) - weights[0]
         widest, error = 0, 0.0
@@ -178,23 +180,25 @@ def _bound_rest(
                 widest, error = i, height * width**2 / 8
         _linear_maximum(options, starts, slopes, j, sums)
 
-        candidate = load(k, sums[0], sums[1], sums[2] - sums[0], sums[3] - sums[1])
-        if candidate < least:
-            least = candidate
+        candidate = odds(k, sums[0], sums[1], sums[2] - sums[0], sums[3] - sums[1])
+        if candidate > best:
+            best, slack = candidate, 0.0
             for g in range(groups):
                 retained[g] = j[g]
             continue
-        bound = surplus(log_excess)  # of the Euler-Lotka sum less 1
+        bound = reached = surplus(log_excess)  # of the Euler-Lotka sum less 1
         for i in range(4):
             bound += weights[i] * math.expm1(upper[i]) + slopes[i] * (sums[i] - upper[i])
-        if min(bound, 4 * error) <= _ROUNDING * surplus(log_excess):
+            reached += weights[i] * math.expm1(sums[i])
+        slack = max(slack, reached)  # this class is no better than the best, so any excess is rounding
+        if min(bound - slack, 4 * error) <= _ROUNDING * surplus(log_excess):
             top -= 1
             continue
         for i in range(4):
             boxes[top + 1, 0, i], boxes[top + 1, 1, i] = lower[i], upper[i]
         upper[widest] = boxes[top + 1, 0, widest] = (lower[widest] + upper[widest]) / 2
         top += 1
-    return least
+    return best
 
 
 class Peak:
@@ -215,35 +219,36 @@ class Peak:
 
     def _search(self, points: Array) -> tuple[Array, Indices]:
         copies = self._groups[1]
-        loads, retained = np.empty(len(points)), np.empty((len(points), len(copies)), np.int64)
+        best, retained = np.empty(len(points)), np.empty((len(points), len(copies)), np.int64)
         # Allocating here, not in the kernel, takes a second off its compilation.
         tables = np.empty((2, 2, len(copies)))
         work = (*tables, np.empty(len(copies)), np.empty_like(copies), np.empty(copies.sum(), np.int64))
-        _walk_hull(points, *self._groups, loads, retained, work)
+        _walk_hull(points, *self._groups, best, retained, work)
         partial = (points[:, 3] > 0.5) & (points[:, 3] < 1) & (points[:, 2] < 1)
         for i in np.flatnonzero(partial):
-            loads[i] = _bound_rest(points[i], loads[i], *self._groups, retained[i], MAX_BOUND_STEPS)
-            if math.isnan(loads[i]):
+            best[i] = _bound_rest(points[i], best[i], *self._groups, retained[i], MAX_BOUND_STEPS)
+            if math.isnan(best[i]):
                 raise TooLargeError(
                     f"at segregation={points[i, 3]}, the best class was not proved best within the limit of "
                     f"{MAX_BOUND_STEPS:,} steps; use fewer groups, 'random' or 'immortal', or qsym.simulate"
                 )
-        return loads, retained
+        return best, retained
 
     def solve(self, points: Array) -> tuple[Array, Indices]:
         """The mean fitness and the retained copies at each point."""
-        loads, retained = self._search(points)
-        k = points[:, 0]
-        past_threshold = loads >= (k - 1) * (1 - _ROUNDING)
+        roots, retained = self._roots(points)
+        past_threshold = (roots <= 1 + _ROUNDING) & (roots < points[:, 0])
         retained[past_threshold] = 0
         retained[points[:, 1] == 0] = self._groups[1]  # with no mutation the clone stays as it is
-        return np.where(past_threshold, 1.0, k - loads), retained
+        return np.where(past_threshold, 1.0, roots), retained
+
+    def _roots(self, points: Array) -> tuple[Array, Indices]:
+        best, retained = self._search(points)
+        with np.errstate(divide="ignore", over="ignore"):
+            return points[:, 0] / (1 + 1 / best), retained
 
     def threshold(self, k: float, repair: float, p: float) -> float:
         def margin(mu: float) -> float:
-            return k - 1 - self._search(np.array([[k, mu, repair, p]]))[0][0]
+            return self._roots(np.array([[k, mu, repair, p]]))[0][0] - 1
 
-        upper = 1.0
-        while margin(upper) > 0:
-            upper *= 2
-        return float(scipy.optimize.brentq(margin, 0, upper, xtol=1e-300, rtol=1e-15, maxiter=500))
+        return last_positive(margin, 0, next(mu for mu in map(math.exp2, itertools.count()) if margin(mu) < 0))

@@ -24,6 +24,9 @@ Kinds = Sequence[tuple[int, Sequence[Group]]]
 
 _DENSE_SIZE = 100
 _NOISE = 1e-14
+_ACCEPTED = 1e-12
+_FAINT = 1e-3  # one rebalancing shrinks no class by more than this
+_MAX_REBALANCES = 20
 
 
 def as_changes(kinds: Kinds) -> Kinds:
@@ -36,9 +39,11 @@ def as_changes(kinds: Kinds) -> Kinds:
 
 
 class Renewal:
-    """The eigenproblem for groups whose `moves` hold changes."""
+    """The eigenproblem for groups whose `moves` hold changes. `everywhere` is one birth in each class."""
 
-    def __init__(self, model: Model, diagram: Diagram, kinds: Kinds) -> None:
+    def __init__(self, model: Model, diagram: Diagram, kinds: Kinds, everywhere: Array) -> None:
+        self._everywhere = everywhere / np.abs(everywhere).max()
+        self._balance = self._last = np.ones(everywhere.size)
         self._generations = [(count, Generation(diagram, groups, changes=True)) for count, groups in kinds]
         self._level_deficits = log_deficits(diagram.levels)
         unmutated = diagram.capped_rates[np.ix_(*(group.clean for group in kinds[0][1]))]
@@ -52,27 +57,50 @@ class Renewal:
         """The leading eigenvalue, which is 0 at the steady state, and its births by class."""
         counted, surplus = shares(self._level_deficits - deficit)
         surplus = surplus[self._unmutated_level]
-        scale = np.abs(surplus) + self.turnover
+        units = self._balance * self.turnover / (np.abs(surplus) + self.turnover)
         weights = [count * counted[generation.level] for count, generation in self._generations]
 
-        def apply(flux: Array) -> Array:
-            births = flux / scale
+        def apply(vector: Array) -> Array:
+            births = vector * units
             result = surplus * births
             for (_, generation), weight in zip(self._generations, weights, strict=True):
                 result += generation.by_class(generation(births) * weight)
-            return result
+            return result / (self._balance * self.turnover)
 
-        value, flux = _rightmost(apply, start * scale, tolerance)
-        births = flux / scale
+        start = start / units
+        # A little of everything keeps a class that led at an earlier trial rate from hiding another.
+        start = start / np.abs(start).max() + max(1e3 * tolerance, 1e-7) * self._everywhere
+        value, vector = _rightmost(apply, start, tolerance)
+        self._last = np.abs(vector) / np.abs(vector).max()
+        births = vector * units * np.sign(vector @ self._everywhere)
         births /= np.abs(births).max()
         return value, births / np.linalg.norm(births)
 
-    def solve(
-        self, everywhere: Array, guess: tuple[float, Array] | None = None, precision: float = 0
-    ) -> tuple[float, Array]:
-        """The steady state's deficit, and its births by class. `everywhere` has one birth in each class."""
-        precision, everywhere = max(precision, _NOISE), everywhere / np.linalg.norm(everywhere)
-        trial, births = guess or (self.ceiling, everywhere)
+    def _rebalance(self) -> None:
+        """Measure each class in units of its share in the last eigenvector.
+
+        Where classes nearly tie, the operator is close to a Jordan block, and its eigenvalue can be wrong by far
+        more than the residual. In these units the eigenvector is flat, which makes the eigenvalue well conditioned.
+        """
+        self._balance = self._balance * (self._last + _FAINT)
+        self._balance = (self._balance / self._balance.max()).clip(1e-150)
+
+    def solve(self, guess: tuple[float, Array] | None = None) -> tuple[float, Array]:
+        """The steady state's deficit, and its births by class."""
+        deficit, births = self.estimate(guess, _NOISE)
+        for _ in range(_MAX_REBALANCES):
+            self._rebalance()
+            value, births = self._leading(deficit, births, _NOISE)
+            # Of all eigenvectors, only the leading one has no negative entry.
+            if abs(value) < _ACCEPTED and -births[births < 0].sum() < _ACCEPTED * births.sum():
+                return deficit, births
+            deficit, births = self.estimate((deficit, births), _NOISE)
+        raise RuntimeError("the steady state did not converge, since classes tie too closely; call qsym.simulate")
+
+    def estimate(self, guess: tuple[float, Array] | None, precision: float) -> tuple[float, Array]:
+        """`solve`, with the eigenvalue to `precision` if it is well conditioned."""
+        precision = max(precision, _NOISE)
+        trial, births = guess or (self.ceiling, self._everywhere)
         tolerance = min(100 * precision, 1e-5) if guess else 1e-5
 
         @functools.cache
@@ -80,12 +108,11 @@ class Renewal:
             nonlocal births, tolerance
             bar.update()
             while True:
-                # A little of everything keeps a class that led at an earlier trial rate from hiding another.
-                value, births = self._leading(deficit, births + max(1e3 * tolerance, 1e-7) * everywhere, tolerance)
+                value, births = self._leading(deficit, births, tolerance)
                 is_clear = abs(value) > 1e3 * tolerance or tolerance <= precision
                 tolerance = max(min(tolerance, 1e-5 * abs(value) ** 1.5), precision)
                 if is_clear:
-                    return value * (abs(value) > precision), births * np.sign(births @ everywhere)
+                    return value * (abs(value) > precision), births
 
         def value(deficit: float) -> float:
             # Nothing outgrows the fittest class, so the sign at 0 is known.
@@ -95,7 +122,7 @@ class Renewal:
             step = -4 * self.turnover * value(trial)
             while step and (other := min(max(trial + step, 0), self.ceiling)) != trial:
                 if value(other) * step >= 0:
-                    trial = scipy.optimize.brentq(value, trial, other, xtol=1e-320, rtol=1e-14, maxiter=200)
+                    trial = scipy.optimize.brentq(value, trial, other, xtol=1e-320, rtol=1e-14, disp=False)
                     break
                 trial, step = other, 8 * step
             return trial, solved(trial)[1]

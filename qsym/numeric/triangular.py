@@ -1,6 +1,7 @@
 """The steady state at infinite length, where templates are only ever lost: substitution, shell by shell."""
 
 import functools
+import math
 
 import numpy as np
 
@@ -23,17 +24,21 @@ def steady_fractions(model: Model) -> Array:
 
     def descend(source: Array) -> tuple[Array, Array]:
         """The births that `source` sustains in the classes below it, and its flow into tied classes."""
-        births, inflow = source / source.max(), np.zeros(source.size)
-        for lost in progress("steady state", range(shell[source > 0].min(), shell.max() + 1)):
+        births, inflow, log_scales = source / source.max(), np.zeros(source.size), np.zeros(shell.max() + 1)
+        log_scale, first = 0.0, shell[source > 0].min()
+        for lost in progress("steady state", range(first, shell.max() + 1)):
             here = shell == lost
             fed = here & ~tied & (inflow > 0)
             births[fed] += inflow[fed] / gap[fed]
-            if births.max() > 1e100:
-                births, inflow = births / births.max(), inflow / births.max()
+            inflow[fed], log_scales[lost] = 0, log_scale
             for count, generation in generations:
                 flow = generation.by_class(generation(births * here) * counted[generation.level])
                 inflow += count * flow * (shell > lost)
-        return births, inflow * tied
+            # A long chain of losses multiplies many small or large factors, so each shell has its own scale.
+            if inflow.any() and not source[shell > lost].any():
+                inflow, log_scale = inflow / inflow.max(), log_scale + math.log(inflow.max())
+        sizes = np.where(births > 0, log_scales[shell], -np.inf)
+        return births * np.exp(sizes - sizes.max()), inflow * tied
 
     # A tied class that is fed by another outgrows it, if only as a power of time. Tied classes that do not feed
     # each other share the population by what each has received.

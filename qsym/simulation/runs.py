@@ -21,6 +21,7 @@ MAX_POPULATION = 4_000_000_000
 MAX_REPLICATES = 1_000_000
 MAX_CHROMOSOMES = 100_000
 MAX_MU = 1e6
+MAX_EVENTS = 1e14  # past that, a wait between events is lost in the rounding of the clock
 MAX_FINITE_LENGTH = 2**32 - 1
 
 
@@ -70,11 +71,13 @@ class Replicate(NamedTuple):
 def memory_needed(model: Model, settings: Settings) -> int:
     """Bytes for one replicate. It refuses what no amount of memory would allow."""
     karyotype, needed = model.karyotype, settings.population * bytes_per_cell(model)
+    fastest = model.k if model.landscape is None else model.landscape.max()
     limits = {
         f"population (about {needed / 1e9:,.1f} GB of memory)": (settings.population, MAX_POPULATION),
         "replicates": (settings.replicates, MAX_REPLICATES),
         "the number of chromosomes": (sum(karyotype.copies), MAX_CHROMOSOMES),
         "mu": (model.mu, MAX_MU),
+        "population × duration × the greatest rate": (settings.population * settings.duration * fastest, MAX_EVENTS),
         "a length, at finite length,": (max(karyotype.lengths) * model.finite_length, MAX_FINITE_LENGTH),
     }
     for name, (value, limit) in limits.items():

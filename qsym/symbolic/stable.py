@@ -1,6 +1,7 @@
 """The theory's expressions, rearranged so that floating point does not cancel. The numeric code is these.
 
-Products over groups become sums of logarithms, and the root is found as its distance below k, the *load*.
+Products over groups become sums of logarithms, and the root is held as its *odds*, κ̄/(k - κ̄), which are
+accurate both when κ̄ is next to k and when it is far below.
 `verify` proves each form equal to the plain one that it comes from.
 """
 
@@ -29,28 +30,38 @@ def _chromosome_forms() -> dict[str, sp.Lambda]:
     means = dict(zip((mutations, lesions), error_means(x), strict=True))
     chances = fates_from_means(mutations, lesions, tolerance)
     u, v = (sp.expand(chance * sp.exp(mutations)) for chance in keep_chances(chances, q))
-    u = sp.expand(u.subs(PoissonTail(0, lesions), PoissonTail(0, lesions).doit()))
+    u = sp.collect(sp.expand(u.subs(PoissonTail(0, lesions), PoissonTail(0, lesions).doit())), sp.exp(-lesions))
+    log_u = sp.Piecewise((log1p(_near_zero(u - 1)), lesions < 1), (sp.log(u), True))
     outcomes = strand_outcomes(chances._replace(d=_near_zero(chances.d)), q)
     arguments = (x, lam, q, tolerance)
     return {
-        "log_keep": sp.Lambda(arguments, (log1p(_near_zero(u - 1)) - mutations).subs(means)),
-        "dead_ratio": sp.Lambda(arguments, (v / sp.collect(u, sp.exp(-lesions))).subs(means)),
+        "log_keep": sp.Lambda(arguments, (log_u - mutations).subs(means)),
+        "dead_ratio": sp.Lambda(arguments, (v / u).subs(means)),
         "strand_outcomes": sp.Lambda(arguments, sp.Tuple(*outcomes.values()).subs(means)),
     }
 
 
-def _load_form() -> sp.Lambda:
-    load, leak, dead = sp.symbols("load leak dead")
-    shifted = characteristic().as_expr().subs(kappa_bar, k - load)
-    deficits = {T: 2 - leak, V: 2 - leak - dead}
-    _, linear, constant = sp.Poly(shifted.xreplace(deficits), load).all_coeffs()
-    # The smaller root of a quadratic, in the form that does not subtract.
-    smaller = 2 * constant / (-linear + sp.sqrt(discriminant().xreplace(deficits)))
+def _odds_form() -> sp.Lambda:
+    load, leak, dead, gain, viable_gain, radical = sp.symbols("load leak dead gain viable_gain radical")
+    # Each root of a quadratic has a form that does not subtract: for κ̄ itself, and for its distance below k.
+    _, linear, constant = characteristic().all_coeffs()
+    linear = sp.expand(linear.subs(T, V + dead).subs(V, 1 + viable_gain))
+    constant = sp.expand(constant.subs(T, 1 + gain))
+    root = sp.Piecewise(((radical - linear) / 2, linear < 0), (-2 * constant / (radical + linear), True))
+    shifted = characteristic().as_expr().xreplace({kappa_bar: k - load, T: 2 - leak, V: 2 - leak - dead})
+    _, linear, constant = sp.Poly(shifted, load).all_coeffs()
+    inverse_load = (radical - linear) / (2 * constant)
+
+    logs = [total + part for total, part in zip(log_total, log_viable, strict=True)]
     sums = {
         leak: -sum(map(expm1, log_total)),
         dead: -sum(sp.exp(total) * expm1(part) for total, part in zip(log_total, log_viable, strict=True)),
+        gain: expm1(log_total[0]) + sp.exp(log_total[1]),
+        viable_gain: expm1(logs[0]) + sp.exp(logs[1]),
+        V: sum(map(sp.exp, logs)),
     }
-    return sp.Lambda((k, *log_total, *log_viable), smaller.xreplace(sums))
+    squared = discriminant().subs(T, V + dead).subs(V - 1, viable_gain)
+    return sp.Lambda((k, *log_total, *log_viable), (root * inverse_load).subs(radical, sp.sqrt(squared)).xreplace(sums))
 
 
 @functools.cache
@@ -58,14 +69,14 @@ def forms() -> dict[str, sp.Lambda]:
     """The expressions that are compiled, by name.
 
     - ``log_keep``: log u. ``dead_ratio``: v/u. ``log_any_viable``: log of (u^j - v^j)/u^j, from v/u.
-    - ``load``: k - κ̄, from each daughter's log Π u^j and log Π (u^j - v^j)/u^j.
+    - ``odds``: κ̄/(k - κ̄), from each daughter's log Π u^j and log Π (u^j - v^j)/u^j.
     - ``share``: κ/(κ + κ̄), and ``surplus``: twice that less 1, both from log(κ̄/κ).
     - ``strand_outcomes`` and ``site_errors``: the values of the functions of those names.
     """
     counted = share(kappa_bar * sp.exp(-log_excess)).subs(kappa_bar, sp.exp(log_excess))
     return _chromosome_forms() | {
         "log_any_viable": sp.Lambda((ratio, j), log1p(-(ratio**j))),
-        "load": _load_form(),
+        "odds": _odds_form(),
         "share": sp.Lambda(log_excess, counted),
         "surplus": sp.Lambda(log_excess, -sp.tanh(log_excess / 2)),
         "site_errors": sp.Lambda((epsilon, lam, alphabet), sp.Tuple(*site_errors(alphabet).values())),

@@ -152,3 +152,25 @@ def test_eigens_equation_for_one_base():
 def test_bad_sequence_models_are_named(master, fitness, rules, message):
     with pytest.raises((ValueError, TypeError), match=message):
         qsym.steady_state(SequenceModel(master, fitness, **{"epsilon": 0.1} | rules))
+
+
+@pytest.mark.parametrize(("groups", "k"), [(3, 1e3), (2, 1e4), (2, 1e6)])
+def test_nearly_tied_classes(groups, k):
+    # With no repair and random segregation, one and two copies differ by 1/k only: almost a Jordan block.
+    example = finite_model([10**9] * groups, k=k, repair=0)
+    fitness, z = finite.solve(example)
+    assert fitness == pytest.approx(qsym.mean_fitness(example.replace(finite_length=False)), rel=1e-7)
+    assert 1 + (k - 1) * z[(slice(2),) * groups].sum() == pytest.approx(fitness, rel=1e-9)
+
+
+def test_rates_near_the_end_of_floating_point():
+    smallest, small = (finite.solve(finite_model([8, 10], 3, mu=mu, alphabet=2)) for mu in (1e-300, 1e-12))
+    assert smallest[0] == 10
+    np.testing.assert_allclose(smallest[1], small[1], atol=1e-9)
+
+
+def test_long_chromosomes_exactly_at_the_threshold():
+    long = model([130138372, 512788095, 596038122], [3, 1, 2], k=10.5, repair=1 / 3, tolerance=INF, alphabet=2)
+    fitness, z = finite.solve(long.replace(mu=qsym.error_threshold(long), finite_length=True))
+    assert fitness == pytest.approx(1, abs=1e-7)
+    assert 1 + 9.5 * z[:-1, :-1, :-1].sum() == pytest.approx(fitness, abs=1e-9)

@@ -77,8 +77,8 @@ def test_the_bound_finds_the_best_class_from_any_first_guess():
     classes, values = roots(example)
     groups, retained = peak.Peak(example)._groups, np.ones(5, np.int64)
     point = np.array([example.k, example.mu, 0, example.p])
-    load = peak._bound_rest(point, example.k - values[0], *groups, retained, 10**6)
-    assert example.k - load == pytest.approx(values.max()) != values[0]
+    odds = peak._bound_rest(point, values[0] / (example.k - values[0]), *groups, retained, 10**6)
+    assert example.k * odds / (1 + odds) == pytest.approx(values.max()) != values[0]
     assert tuple(retained) == tuple(classes[values.argmax()])
 
 
@@ -223,3 +223,37 @@ def test_generated_code_is_nopython_and_values_never_recompile():
 def test_the_poisson_tail(limit, mean):
     expected = scipy.stats.poisson.sf(limit, mean)
     assert generated._poisson_tail(float(limit), float(mean)) == pytest.approx(expected, rel=1e-11, abs=0)
+
+
+@pytest.mark.parametrize("form", [lambda example: example, as_landscape])
+def test_a_huge_k_loses_no_accuracy_where_the_answer_does_not_depend_on_it(form):
+    example = form(model([3], 1, k=1e12, repair=0, segregation=1, tolerance=1))
+    with mpmath.workdps(50):  # at κ̄ = 1 the equation is V k/(k + 1) + (T - V)/2 = 1
+        exact = mpmath.findroot(
+            lambda x: (2 + x) * mpmath.exp(-x) * (mpmath.mpf(10**12) / (10**12 + 1) - 0.5) + (mpmath.exp(-x) - 1) / 2,
+            1.5,
+        )
+    assert qsym.error_threshold(example) == pytest.approx(float(exact), rel=1e-13)
+    assert qsym.transitions(example)[-1].mu == pytest.approx(float(exact), rel=1e-10)
+
+
+@pytest.mark.parametrize("k", [1e6, 1e9, 1e12])
+def test_the_bound_finishes_at_large_k(k):
+    example = model([1, 10], [1, 2], k=k, repair=0.1, segregation=0.9)
+    assert qsym.error_threshold(example) == pytest.approx(qsym.error_threshold(as_landscape(example)), rel=1e-12)
+
+
+def test_a_landscape_of_twenty_orders_of_magnitude():
+    example = model([1], 1, mu=40, repair=0, tolerance=INF, segregation="immortal", landscape=[1e-20, 1])
+    assert qsym.mean_fitness(example) == pytest.approx(math.exp(-40), rel=1e-12, abs=0)
+    assert qsym.error_threshold(example) == pytest.approx(math.log(1e20), rel=1e-12)
+    assert qsym.steady_state(example.replace(mu=1000))[1] == 1
+    for function in (qsym.error_threshold, qsym.transitions):
+        with pytest.raises(ValueError, match="rounding would decide"):
+            function(example.replace(segregation="random"))
+
+
+def test_tied_winners_many_losses_away_are_reached_at_any_rate():
+    example = model([1, 1, 1], 1, mu=1e-200, repair=0.5, landscape=[[[2, 3], [3, 1]], [[2, 1], [1, 1]]])
+    z = qsym.steady_state(example)
+    assert [z[1, 1, 0], z[1, 0, 1]] == pytest.approx([0.5, 0.5])

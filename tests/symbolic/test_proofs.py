@@ -121,7 +121,7 @@ WRONG = {
     "one copy under immortal strands": partial(any_repair.prove_one_copy_wins, sp.S.One),
     **{
         f"compiled {name} doubled": partial(lambda name: any_repair.prove_stable_forms(wrong_form(name, 2)), name)
-        for name in ("log_keep", "dead_ratio", "log_any_viable", "load", "share", "surplus")
+        for name in ("log_keep", "dead_ratio", "log_any_viable", "odds", "share", "surplus")
     },
     "(4) without n!": partial(finite_length.prove_map, 3, 5, no_repeat_factorials, **SMALL),
     "(4) without n!, immortal": partial(finite_length.prove_map, 8, 9, no_repeat_factorials, **SMALL),

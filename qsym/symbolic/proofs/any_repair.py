@@ -226,12 +226,17 @@ def prove_stable_forms(forms: dict[str, sp.Lambda] | None = None) -> Proof:
         expression = forms[name](*arguments).replace(PoissonTail, lambda *args: PoissonTail(*args).doit())
         return expression.replace(expm1, lambda y: sp.exp(y) - 1).replace(log1p, lambda y: sp.log(1 + y))
 
+    def pieces(expression: sp.Expr) -> list[sp.Expr]:
+        (choice,) = expression.atoms(sp.Piecewise)
+        return [expression.xreplace({choice: piece}) for piece, _ in choice.args]
+
     differences = []
     for tolerance in (0, 1, 2, sp.oo):
         chances, arguments = fates(x, tolerance), (x, lam, q, tolerance)
         u, v = keep_chances(chances, q)
         numerator, denominator = sp.fraction(plain("dead_ratio", *arguments))
-        differences += [sp.exp(plain("log_keep", *arguments)) - u, numerator * u - denominator * v]
+        differences += [sp.exp(piece) - u for piece in pieces(plain("log_keep", *arguments))]
+        differences.append(numerator * u - denominator * v)
         outcomes = zip(plain("strand_outcomes", *arguments), strand_outcomes(chances, q).values(), strict=True)
         differences += [left - right for left, right in outcomes]
     u, v = sp.symbols("u v", positive=True)
@@ -239,8 +244,19 @@ def prove_stable_forms(forms: dict[str, sp.Lambda] | None = None) -> Proof:
 
     totals, parts = sp.symbols("T_1:3", positive=True), sp.symbols("W_1:3", positive=True)
     sums = {T: sum(totals), V: totals[0] * parts[0] + totals[1] * parts[1]}
-    numerator, denominator = sp.fraction(plain("load", k, *map(sp.log, (*totals, *parts))))
-    differences.append(numerator - denominator * (k - fitness.larger_root().xreplace(sums)))
+    root = fitness.larger_root().xreplace(sums)
+    radical, square = sp.Dummy(), sp.expand(fitness.discriminant().xreplace(sums))
+
+    def named(expression: sp.Expr) -> sp.Expr:
+        return expression.replace(
+            lambda part: part.is_Pow and part.exp == sp.S.Half and is_zero(part.base - square), lambda _: radical
+        )
+
+    for piece in pieces(plain("odds", k, *map(sp.log, (*totals, *parts)))):
+        numerator, denominator = sp.fraction(sp.together(named(piece)))
+        differences.append(
+            sp.rem(numerator * named(k - root) - denominator * named(root), radical**2 - square, radical)
+        )
 
     counted = share(k).subs(kappa_bar, k * sp.exp(z))
     differences.append(sp.cancel(plain("share", z) - counted))
