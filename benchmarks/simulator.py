@@ -1,11 +1,12 @@
 """Births per second of qsym beside rebop, on one core, and how qsym's cost scales."""
 
 import multiprocessing
-import resource
+import re
 import statistics
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 
 import peer
 
@@ -58,8 +59,9 @@ def against_rebop() -> None:
 
 
 def alone(model: Model, population: int, duration: float) -> tuple[float, float]:
-    """Births per second and peak memory in MB. It needs a process of its own."""
-    return timed(model, population, duration)[0], resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    """Births per second and peak memory in MB. It needs Linux, and a process of its own."""
+    rate = timed(model, population, duration)[0]
+    return rate, int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
 
 
 def scaling() -> None:

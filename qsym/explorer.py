@@ -15,6 +15,7 @@ from qsym.genomes import PRESETS
 from qsym.karyotype import Karyotype
 from qsym.model import Model
 from qsym.numeric import error_threshold
+from qsym.plot.style import literal
 from qsym.sweeps import sweep
 
 try:
@@ -23,6 +24,7 @@ except ImportError:
     raise missing_extra("ipywidgets", "lab") from None
 
 _SIMULATION = {"population": 1000, "duration": 100, "replicates": 4, "seed": 1}
+_POINTS = "A hollow point had not settled. So few cells can lose a rare best class, and fall below the curve."
 
 
 class Explorer(widgets.VBox):
@@ -58,13 +60,21 @@ class Explorer(widgets.VBox):
             "segregation": widgets.FloatSlider(0.5, min=0.5, max=1, step=0.01, description="segregation", **look),
         }
         self.button = widgets.Button(description="Add simulation points", layout={"width": "20em"})
-        self.status, self.image = widgets.HTML(), widgets.Image(format="png", layout={"max_width": "36em"})
+        self.status, self.image = (
+            widgets.HTML(),
+            widgets.Image(format="png", layout={"flex": "1 1 24em", "min_width": "0", "max_width": "38em"}),
+        )
         self._figure = Figure(figsize=(5.6, 3.8), dpi=110)
-        self._figure.subplots_adjust(left=0.13, bottom=0.14, right=0.97, top=0.96)
+        self._figure.subplots_adjust(left=0.13, bottom=0.14, right=0.97, top=0.92)
         self.ax = self._figure.subplots()
         hint = widgets.HTML("<small>Segregation: 0.5 is random, 1 is immortal strands.</small>")
         panel = widgets.VBox([*self.controls.values(), hint, self.button], layout={"flex": "none"})
-        super().__init__([widgets.HBox([panel, self.image], layout={"flex_flow": "row wrap"}), self.status])
+        super().__init__(
+            [
+                widgets.HBox([panel, self.image], layout={"flex_flow": "row wrap", "align_items": "flex-start"}),
+                self.status,
+            ]
+        )
 
         error_threshold(self.model.replace(repair=0, segregation=0.9))  # compile now, not at a slider's first move
         self._redraw()
@@ -89,6 +99,7 @@ class Explorer(widgets.VBox):
         self.ax.clear()
         plot.mean_fitness(sweep(model, {"mu": mu * np.linspace(0, 1.25, 76)}), ax=self.ax)
         plot.threshold(mu, ax=self.ax)
+        self.ax.set_title(literal(self.controls["organism"].label), fontsize="medium")
         self.ax.set(xlim=(0, 1.25 * mu), ylim=(0, 1.05 * model.k))
         self._summary = (
             f"{escape(model.karyotype._summary())}. Error threshold: μ = {mu:.4g}, "
@@ -97,6 +108,7 @@ class Explorer(widgets.VBox):
         self._show(self._summary)
 
     def _simulate(self, _: Any = None) -> None:
+        self._redraw()
         self.button.disabled, self.status.value = True, f"{self._summary} Simulating…"
         try:
             # Cells divide faster at large k, so a shorter run keeps the wait to seconds.
@@ -104,7 +116,7 @@ class Explorer(widgets.VBox):
             with warnings.catch_warnings(action="ignore", category=DriftWarning):
                 points = sweep(self.model, {"mu": self._threshold * np.linspace(0.15, 1.15, 6)}, simulate=settings)
             plot.simulations(points, ax=self.ax, color=plot.COLORS[1], label="simulation, 1,000 cells")
-            self._show(f"{self._summary} Bars are 95% intervals; a hollow point had not settled.")
+            self._show(f"{self._summary} {_POINTS}")
         finally:
             self.button.disabled = False
 

@@ -59,4 +59,4 @@ def solve(model: Model) -> tuple[float, Array]:
     fitness, fractions = float(diagram.levels[-1] * math.exp(-deficit)), standing_cells(diagram, births, deficit)
     if not abs((fractions * diagram.rates).sum() - fitness) < 1e-8 * diagram.levels[-1]:
         raise RuntimeError("the steady state does not give back its own mean fitness; call qsym.simulate")
-    return fitness, fractions
+    return max(fitness, float(diagram.levels[0])), fractions
