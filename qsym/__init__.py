@@ -3,7 +3,6 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from qsym._provenance import model_of
 from qsym._version import __version__
 from qsym.errors import DriftWarning, FailedPointWarning, KaryotypeWarning, QsymWarning, TooLargeError
 from qsym.karyotype import Karyotype
@@ -11,7 +10,7 @@ from qsym.model import Model
 
 if TYPE_CHECKING:
     from qsym import numeric, plot, symbolic
-    from qsym.explorer import Explorer
+    from qsym.explorer import Explorer as Explorer
     from qsym.numeric import (
         SequenceModel,
         error_threshold,
@@ -23,10 +22,10 @@ if TYPE_CHECKING:
     )
     from qsym.simulation import simulate
     from qsym.storage import load, save
-    from qsym.sweeps import replay, sweep
+    from qsym.sweeps import model_of, replay, sweep
 
 __all__ = [
-    "DriftWarning", "Explorer", "FailedPointWarning", "Karyotype", "KaryotypeWarning", "Model", "QsymWarning",
+    "DriftWarning", "FailedPointWarning", "Karyotype", "KaryotypeWarning", "Model", "QsymWarning",
     "SequenceModel", "TooLargeError", "__version__", "error_threshold", "load", "mean_fitness", "model_of",
     "numeric", "plot", "replay", "retained_copies", "save", "simulate", "steady_state", "sweep", "symbolic",
     "trajectory", "transitions",
@@ -35,17 +34,18 @@ __all__ = [
 # sympy, numba and matplotlib take seconds to import, so each loads when it is first needed.
 _SUBMODULES = ("numeric", "plot", "symbolic")
 _HOMES = {
-    "Explorer": "explorer",
+    "Explorer": "explorer",  # needs an extra, so it stays out of `import *`
     "simulate": "simulation",
     "load": "storage",
     "save": "storage",
+    "model_of": "sweeps",
     "replay": "sweeps",
     "sweep": "sweeps",
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name not in __all__:
+    if name not in __all__ and name not in _HOMES:
         raise AttributeError(f"module 'qsym' has no attribute {name!r}")
     if name in _SUBMODULES:
         return importlib.import_module(f"qsym.{name}")

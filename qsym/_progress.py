@@ -6,6 +6,10 @@ from collections.abc import Iterable
 from typing import Any
 
 
+def shows_progress() -> bool:
+    return os.environ.get("QSYM_PROGRESS") != "0"
+
+
 def progress(description: str, items: Iterable[Any] | None = None, *, total: float | None = None) -> Any:
     """A tqdm bar that appears only once the work has taken a second."""
     with warnings.catch_warnings():
@@ -19,7 +23,7 @@ def progress(description: str, items: Iterable[Any] | None = None, *, total: flo
         total=total,
         delay=1,
         leave=False,
-        disable=os.environ.get("QSYM_PROGRESS") == "0",
+        disable=not shows_progress(),
         bar_format="{desc}: {elapsed} spent"
         if items is None and total is None
         else "{l_bar}{bar}| {elapsed} spent, {remaining} left",

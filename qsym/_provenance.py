@@ -20,8 +20,8 @@ def attributes(model: Model) -> dict[str, Any]:
     return {"model": json.dumps(model.to_dict()), "versions": _versions()}
 
 
-def model_of(result: Any) -> Model:
-    """Rebuild the model behind a result. For a sweep, it is the model that the axes vary."""
-    if "model" not in getattr(result, "attrs", {}):
-        raise ValueError("this is not a result that carries its model: it has no 'model' attribute")
-    return Model.from_dict(json.loads(result.attrs["model"]))
+def labelled(variables: dict[str, Any], coordinates: dict[str, Any], described: dict[str, Any]) -> Any:
+    """A Dataset in which each variable carries the attributes too, so that it can be saved by itself."""
+    import xarray as xr  # slow to import
+
+    return xr.Dataset({name: (*parts, described) for name, parts in variables.items()}, coordinates, described)

@@ -83,8 +83,7 @@ class Model:
         alphabet: int = 4,
         landscape: Landscape | None = None,
     ) -> None:
-        if not isinstance(karyotype, Karyotype):
-            raise TypeError(_checks.complaint("karyotype", karyotype, "a qsym.Karyotype"))
+        require_karyotype(karyotype)
         finite_length = _checks.flag("finite_length", finite_length)
         tolerances = _checks.per_group("tolerance", tolerance, len(karyotype.lengths), checked_tolerance)
         vars(self).update(
@@ -181,6 +180,11 @@ class Model:
             ("finite_length", self.finite_length, length),
         ]
         return Table(("parameter", "value", "meaning"), rows, self.karyotype._summary())._repr_html_()
+
+
+def require_karyotype(karyotype: Any) -> None:
+    if not isinstance(karyotype, Karyotype):
+        raise TypeError(_checks.complaint("karyotype", karyotype, "a qsym.Karyotype"))
 
 
 def require_model(model: Any) -> None:

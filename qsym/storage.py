@@ -24,6 +24,8 @@ def save(result: xr.Dataset | xr.DataArray, path: str | os.PathLike[str]) -> Non
     if isinstance(result, xr.DataArray):
         name = str(result.name or "value")
         result = result.drop_attrs(deep=False).to_dataset(name=name).assign_attrs(result.attrs, **{_ARRAY: name})
+    if stacked := [name for name, index in result.indexes.items() if index.nlevels > 1]:
+        raise ValueError(f"netCDF cannot hold the stacked axis {stacked[0]!r}; unstack it first")
     dataset = result.drop_encoding().assign_attrs({_VERSION: FORMAT_VERSION})
     for label, values in result.coords.items():
         if values.dtype == object and not all(isinstance(value, str) for value in values.values.flat):
@@ -37,8 +39,6 @@ def save(result: xr.Dataset | xr.DataArray, path: str | os.PathLike[str]) -> Non
 
 
 def _write_whole(path: Path, content: memoryview) -> None:
-    if not path.parent.is_dir():
-        raise FileNotFoundError(f"cannot write {path.name}: there is no folder {path.parent}")
     draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}.tmp")
     try:
         with draft.open("xb") as file:
@@ -48,6 +48,8 @@ def _write_whole(path: Path, content: memoryview) -> None:
         if path.is_file():
             shutil.copymode(path, draft)
         draft.replace(path)
+    except OSError as error:
+        raise type(error)(f"cannot write {path}: {error.strerror or error}") from error
     finally:
         draft.unlink(missing_ok=True)
 

@@ -24,6 +24,7 @@ def test_every_control_redraws_and_the_button_adds_points():
 
 
 def test_a_missing_extra_names_its_install_command():
-    script = "import sys; sys.modules['ipywidgets'] = None; import qsym; qsym.Explorer"
+    script = "import sys; sys.modules['ipywidgets'] = None; import qsym; from qsym import *; print(1); qsym.Explorer"
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert result.stdout == "1\n"
     assert 'pip install ".[lab]"' in result.stderr

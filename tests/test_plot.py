@@ -51,3 +51,11 @@ def test_the_ideogram_has_a_bar_for_each_chromosome_and_takes_names_literally(ax
     ax.figure.canvas.draw()  # would fail if a name were read as mathematics
     assert [bar.get_height() for bar in ax.patches] == [5, 3, 3, 3]
     assert ax.get_xticks().tolist() == [0, 3]
+
+
+def test_a_single_variable_plots_and_anything_else_is_named(ax):
+    grid = qsym.sweep(model(), {"mu": [1, 0]})
+    assert plot.mean_fitness(grid["mean_fitness"], ax=ax).lines[0].get_ydata()[0] == 10
+    for draw, wrong in ((plot.mean_fitness, model()), (plot.simulations, grid), (plot.phase_diagram, model())):
+        with pytest.raises(ValueError, match="this plot needs a result with"):
+            draw(wrong, ax=ax)

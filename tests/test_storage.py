@@ -21,6 +21,7 @@ VERSION_1 = Path(__file__).parent / "data" / "sweep-v1.nc"
         lambda: qsym.sweep(EXAMPLE, {"segregation": ["random", 0.9], "finite_length": [False]}, simulate=RUNS),
         lambda: qsym.sweep(EXAMPLE, {"segregation": ["random", 0.9], "mu": [1, 2]}).sel(segregation=0.9),
         lambda: qsym.simulate(EXAMPLE, **RUNS | {"seed": 2**70}),
+        lambda: qsym.simulate(EXAMPLE, **RUNS)["mean_fitness"],
         lambda: qsym.steady_state(EXAMPLE),
         lambda: qsym.trajectory(EXAMPLE, [0, 1]),
     ],
@@ -29,7 +30,7 @@ def test_results_come_back_whole_with_their_model(tmp_path, make):
     result = make()
     qsym.save(result, tmp_path / "result.nc")
     xr.testing.assert_identical(loaded := qsym.load(tmp_path / "result.nc"), result)
-    assert qsym.model_of(loaded) == EXAMPLE
+    assert qsym.model_of(loaded).replace(segregation="random") == EXAMPLE
     with xr.open_dataset(tmp_path / "result.nc") as plain:
         assert plain.attrs["qsym_format_version"] == 1
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qsym import _checks
-from qsym._provenance import attributes
+from qsym._provenance import attributes, labelled
 from qsym.model import Model, require_model
 from qsym.numeric import finite, triangular
 from qsym.numeric.cascade import Transition, find_transitions
@@ -111,8 +111,6 @@ def trajectory(model: Model | SequenceModel, times: ArrayLike) -> "xr.Dataset":
     xarray.Dataset
         ``mean_fitness(time)``, and ``fraction`` over time and the axes of `steady_state`.
     """
-    import xarray as xr
-
     times = _checked_times(times)
     if isinstance(model, SequenceModel):
         dynamics = SequenceDynamics(model)
@@ -129,7 +127,7 @@ def trajectory(model: Model | SequenceModel, times: ArrayLike) -> "xr.Dataset":
         "mean_fitness": ("time", fractions @ rates.ravel()),
         "fraction": (["time", *axes], fractions.reshape(-1, *rates.shape)),
     }
-    return xr.Dataset(variables, {"time": times, **axes}, described)
+    return labelled(variables, {"time": times, **axes}, described)
 
 
 def fitness_and_copies(model: Model) -> tuple[float, tuple[int, ...]]:

@@ -1,35 +1,43 @@
 """Mean fitness: theory as lines, simulation as points."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from qsym.plot.style import COLORS, GUIDE, LABELS, confidence_interval, entry, prepared
+from qsym.plot.style import COLORS, GUIDE, LABELS, confidence_interval, entry, prepared, variable
 
 
-def _series(grid: xr.Dataset, x: str) -> Iterator[tuple[xr.Dataset, str | None, str]]:
-    """The grid along `x`, once for each value of its other axis, with a label and a colour."""
-    others = [str(name) for name in grid["mean_fitness"].dims if name != x]
-    if x not in grid.dims or len(others) > 1:
-        raise ValueError(
-            f"to plot along {x!r} a sweep needs that axis and at most one other, not "
-            f"{grid['mean_fitness'].dims}; pick values of the rest with .sel"
-        )
-    if not others:
-        yield grid.sortby(x), None, COLORS[0]
-    for name in others:
-        for i, value in enumerate(grid[name].values.tolist()):
-            yield grid.isel({name: i}).sortby(x), entry(name, value), COLORS[i % len(COLORS)]
+def _series(values: xr.DataArray, x: str | None) -> tuple[str, list[tuple[dict[str, int], str | None, str]]]:
+    """The horizontal axis, and a selection, label and colour for each value of the other axis."""
+    axes = [str(name) for name in values.dims if name != "replicate"]
+    x = x or next(iter(axes), "")
+    if x not in axes or len(axes) > 2:
+        raise ValueError(f"this plot needs a sweep with one or two axes, x among them, not {axes}; pick with .sel")
+    axes.remove(x)
+    lines = [
+        ({name: i}, entry(name, value), COLORS[i % len(COLORS)])
+        for name in axes
+        for i, value in enumerate(values[name].values.tolist())
+    ]
+    return x, [*lines] or [({}, None, COLORS[0])]
 
 
 def _points(ax: Axes, grid: xr.Dataset, x: str, baseline: Any = 0, **style: Any) -> None:
     """Means with 95% intervals. A point whose runs had not settled is hollow."""
-    mean, half = confidence_interval(grid["simulated_mean_fitness"])
-    settled = grid["settled"].values
-    style = {"fmt": "o", "markersize": 3.8, "elinewidth": 0.9, "capsize": 2, "zorder": 3, **style}
+    mean, half = confidence_interval(variable(grid, "simulated_mean_fitness"))
+    settled = grid["settled"].values if "settled" in getattr(grid, "data_vars", ()) else np.ones(mean.size, bool)
+    style = {
+        "marker": "o",
+        "linestyle": "none",
+        "markersize": 3.8,
+        "elinewidth": 0.9,
+        "capsize": 2,
+        "zorder": 3,
+        **style,
+    }
     for chosen, face in ((settled, style["color"]), (~settled, "white")):
         if chosen.any():
             values = (array.values[chosen] for array in (grid[x], mean - baseline, half))
@@ -46,9 +54,11 @@ def _finish(ax: Axes, x: str) -> Axes:
 
 def mean_fitness(grid: xr.Dataset, *, x: str | None = None, ax: Axes | None = None, **style: Any) -> Axes:
     """A sweep's theory against its axis `x`, the first by default, with a line for each value of a second."""
-    x, ax = x or str(grid["mean_fitness"].dims[0]), prepared(ax)
-    for series, label, color in _series(grid, x):
-        ax.plot(series[x], series["mean_fitness"], **{"color": color, "label": label} | style)
+    theory = variable(grid, "mean_fitness")
+    (x, lines), ax = _series(theory, x), prepared(ax)
+    for where, label, color in lines:
+        line = theory.isel(where).sortby(x)
+        ax.plot(line[x], line, **{"color": color, "label": label} | style)
     return _finish(ax, x)
 
 
@@ -57,11 +67,9 @@ def simulations(grid: xr.Dataset, *, x: str | None = None, ax: Axes | None = Non
 
     A point whose runs had not settled is hollow.
     """
-    if "simulated_mean_fitness" not in grid:
-        raise ValueError("this sweep holds no simulations; make it with simulate={...}")
-    x, ax = x or str(grid["mean_fitness"].dims[0]), prepared(ax)
-    for series, _, color in _series(grid, x):
-        _points(ax, series, x, **{"color": color} | style)
+    (x, lines), ax = _series(variable(grid, "simulated_mean_fitness"), x), prepared(ax)
+    for where, _, color in lines:
+        _points(ax, grid.isel(where), x, **{"color": color} | style)
     return _finish(ax, x)
 
 
@@ -94,12 +102,16 @@ def comparison(
     ax
         The upper and the lower axes.
     """
+    theory = variable(limit, "mean_fitness")
+    if {theory.dims, variable(points, "mean_fitness").dims} != {("mu",)}:
+        raise ValueError("a comparison needs sweeps over mu alone; pick values of their other axes with .sel")
+    if isinstance(ax, Axes):
+        raise TypeError("a comparison needs two axes, for the fitness and the residuals: ax=(upper, lower)")
     if ax is None:
         import matplotlib.pyplot as plt
 
         ax = plt.subplots(2, sharex=True, height_ratios=[5, 2], figsize=(4.6, 4.4), layout="constrained")[1]
     upper, lower = map(prepared, ax)
-    theory = limit["mean_fitness"]
     mean_fitness(limit, ax=upper, color="black", linewidth=1.2, label="infinite length")
     lower.axhline(0, color="black", linewidth=0.8)
     if exact is not None and exact["mean_fitness"].notnull().any():
@@ -119,7 +131,7 @@ def comparison(
 def traces(run: xr.Dataset, *, ax: Axes | None = None, **style: Any) -> Axes:
     """The mean fitness over time: each replicate of a simulation, or a `trajectory`."""
     ax = prepared(ax)
-    values = run["fitness_trace"] if "fitness_trace" in run else run["mean_fitness"]
+    values = variable(run, "fitness_trace", "mean_fitness")
     style = {"color": COLORS[0], "linewidth": 0.8, **style}
     for trace in np.atleast_2d(values.values):
         ax.plot(run["time"], trace, **style)

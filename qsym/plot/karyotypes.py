@@ -6,6 +6,7 @@ from matplotlib.ticker import EngFormatter
 
 from qsym.errors import TooLargeError
 from qsym.karyotype import Karyotype
+from qsym.model import require_karyotype
 from qsym.plot.style import COLORS, literal, prepared
 
 MAX_CHROMOSOMES = 2_000
@@ -13,6 +14,7 @@ MAX_CHROMOSOMES = 2_000
 
 def ideogram(karyotype: Karyotype, *, ax: Axes | None = None) -> Axes:
     """A bar for every chromosome, to scale, with the copies of a group side by side."""
+    require_karyotype(karyotype)
     copies = np.array(karyotype.copies)
     if copies.sum() > MAX_CHROMOSOMES:
         raise TooLargeError(f"an ideogram shows up to {MAX_CHROMOSOMES:,} chromosomes, not {copies.sum():,}")

@@ -11,10 +11,10 @@ from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
-from qsym._provenance import model_of
-from qsym.model import Model
+from qsym.model import Model, require_model
 from qsym.numeric import Transition, error_threshold
-from qsym.plot.style import COLORS, GUIDE, LABELS, entry, prepared
+from qsym.plot.style import COLORS, GUIDE, LABELS, entry, prepared, variable
+from qsym.sweeps import model_of
 
 
 def thresholds(
@@ -25,6 +25,7 @@ def thresholds(
     ax: Axes | None = None,
 ) -> Axes:
     """The error threshold against lesion repair, for each segregation."""
+    require_model(model)
     ax, values = prepared(ax), np.linspace(0, 1, 81) ** 2 if repair is None else np.asarray(repair)
     for i, segregation in enumerate(segregations):
         curve = [error_threshold(model.replace(repair=value, segregation=segregation)) for value in values]
@@ -36,7 +37,7 @@ def thresholds(
 
 def phase_diagram(grid: xr.Dataset, *, ax: Axes | None = None, colorbar: bool = True) -> Axes:
     """The spare copies that persist, over a sweep's two axes. Past the error threshold it is grey."""
-    retained = grid["retained_chromosomes"]
+    retained = variable(grid, "retained_chromosomes")
     if retained.ndim != 2:
         raise ValueError(f"a phase diagram needs a sweep with two axes, not {retained.dims}")
     ax, karyotype = prepared(ax), model_of(grid).karyotype

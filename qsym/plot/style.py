@@ -37,6 +37,16 @@ def prepared(ax: Axes | None, size: tuple[float, float] = (4.6, 3.2)) -> Axes:
     return ax
 
 
+def variable(result: Any, *names: str) -> xr.DataArray:
+    """The first of these variables that a result has, or the result itself if it is one of them."""
+    held = {result.name: result} if isinstance(result, xr.DataArray) else getattr(result, "data_vars", {})
+    for name in names:
+        if name in held:
+            return held[name]
+    found = f"it has {', '.join(map(str, held))}" if held else f"not a {type(result).__name__}"
+    raise ValueError(f"this plot needs a result with {' or '.join(names)}; {found}")
+
+
 def literal(text: Any) -> str:
     """Text that matplotlib shows as it is, and not as mathematics."""
     return str(text).replace("$", r"\$")
@@ -51,6 +61,8 @@ def entry(name: str, value: Any) -> str:
 
 def confidence_interval(runs: xr.DataArray, level: float = 0.95) -> tuple[xr.DataArray, xr.DataArray]:
     """The mean over replicates, and half the width of its Student's t interval: NaN for a single replicate."""
+    if "replicate" not in runs.dims:
+        runs = runs.expand_dims("replicate")
     count, mean = runs.sizes["replicate"], runs.mean("replicate", skipna=False)
     if count == 1:
         return mean, mean * np.nan

@@ -51,14 +51,14 @@ class ReportRun:
         rows = [(name, "default" if value is None else value) for name, value in self.given.parameters.items()]
         return Table(("parameter", "value"), [row for row in rows if row[0] != "scheduler"])
 
-    def mu_grid(self, *models: Model) -> Any:
-        """Where to simulate: `mu`, or `points` even steps up to `mu_max`, by default past every threshold."""
-        if self.given.mu is not None:
-            return np.sort(np.array(self.given.mu, dtype=float))
+    def mu_grid(self, *models: Model) -> tuple[Any, float]:
+        """Where to simulate, and how far to draw the theory: to `mu_max`, by default past every threshold."""
         thresholds = (error_threshold(model.replace(finite_length=False)) for model in models)
         upper = self.given.mu_max or 1.25 * max(thresholds)
         upper = min([upper, *(model.karyotype.total_length for model in models if model.finite_length)])
-        return np.linspace(0, upper, self.given.points + 1)[1:]
+        if self.given.mu is None:
+            return np.linspace(0, upper, self.given.points + 1)[1:], upper
+        return np.sort(np.array(self.given.mu, dtype=float)), max(upper, *self.given.mu)
 
     def simulated(self, model: Model, axes: Mapping[str, Any], **settings: Any) -> xr.Dataset:
         """`qsym.sweep` with the report's simulation settings, on its cluster if it has one."""
@@ -120,7 +120,9 @@ def write_csv(dataset: xr.Dataset, path: Path) -> None:
         is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
         return f"'{value}" if is_formula or str(value).startswith(("\t", "\r")) else value
 
-    table = dataset.drop_vars("point_seed", errors="ignore").to_dataframe().reset_index()  # 63 bits would be rounded
+    table = (
+        dataset.drop_vars(["point_seed", "model"], errors="ignore").to_dataframe().reset_index()
+    )  # 63 bits would be rounded
     for column in table.select_dtypes(exclude=["number", "bool"]):
         table[column] = table[column].map(as_text)
     is_ascii = table.to_csv().isascii()

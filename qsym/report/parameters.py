@@ -1,6 +1,7 @@
 """Each report's parameters, checked before its kernel starts and again inside the notebook."""
 
 import importlib.util
+import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from types import SimpleNamespace
@@ -86,7 +87,7 @@ def _check_grid(run: SimpleNamespace, models: list[Model]) -> None:
 
 
 def _require_distinct(name: str, items: list[Any]) -> None:
-    if len(set(map(str, items))) < len(items) or any(items.count(item) > 1 for item in items):
+    if any(items.count(item) > 1 for item in items):
         raise ValueError(_checks.complaint(name, items, "a list with no value twice"))
 
 
@@ -113,20 +114,27 @@ def _segregation(run: SimpleNamespace) -> list[Model]:
 
 
 def _genome(run: SimpleNamespace) -> list[Model]:
-    path = Path(run.genome).expanduser()
-    if path.is_file():
-        karyotype = Karyotype.read(path, copies=run.copies, sex=run.sex, include=run.include, exclude=run.exclude)
-    elif run.genome.lower() not in PRESETS:
-        raise ValueError(
-            f"genome: there is no file {run.genome!r}, and {_checks.unknown('preset', run.genome, PRESETS)}"
-        )
-    elif run.include or run.exclude:
-        raise ValueError(f"include and exclude choose records of a file, but {run.genome!r} is a preset")
-    else:
-        karyotype = Karyotype.preset(run.genome.lower(), sex=run.sex, copies=run.copies)
+    try:
+        karyotype = _karyotype(run)
+    except ValueError as error:  # its advice is worded for Python
+        options = [f"-p {name} …" for name in ("sex", "include", "exclude") if re.search(rf"\b{name}=", str(error))]
+        raise ValueError(f"{error} (in a report: {' or '.join(options)})" if options else error) from None
     rules = {name: getattr(run, name) for name in ("k", "epsilon", "repair", "segregation", "tolerance")}
     _checks.real("epsilon", run.epsilon, "above 0 and at most 1", lambda epsilon: 0 < epsilon <= 1)
     return [Model(karyotype, **rules)]
+
+
+def _karyotype(run: SimpleNamespace) -> Karyotype:
+    path = Path(run.genome).expanduser()
+    if path.is_file():
+        return Karyotype.read(path, copies=run.copies, sex=run.sex, include=run.include, exclude=run.exclude)
+    if run.genome.lower() not in PRESETS:
+        raise ValueError(
+            f"genome: there is no file {run.genome!r}, and {_checks.unknown('preset', run.genome, PRESETS)}"
+        )
+    if run.include or run.exclude:
+        raise ValueError(f"include and exclude choose records of a file, but {run.genome!r} is a preset")
+    return Karyotype.preset(run.genome.lower(), sex=run.sex, copies=run.copies)
 
 
 _MODELS: dict[str, Callable[[SimpleNamespace], list[Model]]] = {

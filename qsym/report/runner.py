@@ -1,5 +1,6 @@
 """Running a report: check, execute with papermill in a draft folder, then move the whole into place."""
 
+import os
 import re
 import sys
 import tempfile
@@ -7,6 +8,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from qsym._progress import shows_progress
 from qsym.report.catalog import find_report
 from qsym.report.parameters import checked
 
@@ -21,7 +23,10 @@ def run_report(name: str, parameters: Mapping[str, Any], folder: str | Path = "r
     """Write NAME.html, .ipynb, .nc, .csv and the figures into `folder`, and return the page's path."""
     report, folder = find_report(name), Path(folder).expanduser()
     given = checked(report, parameters).parameters
+    _require_own_files(folder, name, given.get("genome"))
     folder.mkdir(parents=True, exist_ok=True)
+    if not os.access(folder, os.W_OK):
+        raise PermissionError(f"cannot write into the folder {folder}")
 
     from qsym.report.page import render  # slow to import, so it waits until the parameters are known good
 
@@ -31,6 +36,24 @@ def run_report(name: str, parameters: Mapping[str, Any], folder: str | Path = "r
         (draft / f"{name}.html").write_text(render(notebook, name, report.title), encoding="utf-8")
         _move_into_place(draft, folder, name)
     return folder / f"{name}.html"
+
+
+def _require_own_files(folder: Path, name: str, genome: str | None) -> None:
+    """Refuse to replace a file that is the user's and not an earlier report's."""
+    if folder.is_file():
+        raise NotADirectoryError(f"the output folder {folder} is a file")
+    notebook, table = folder / f"{name}.ipynb", folder / f"{name}.csv"
+    source = Path(genome or "").expanduser().resolve()
+    theirs = [
+        (
+            notebook,
+            notebook.is_file() and b'"cells"' in (text := notebook.read_bytes()) and b'"papermill":' not in text,
+        ),
+        (table, table.is_file() and not (folder / f"{name}.html").exists()),
+        (source, source.parent == folder.resolve() and re.fullmatch(rf"{name}(-karyotype)?\.csv", source.name)),
+    ]
+    for path in (path for path, is_theirs in theirs if is_theirs):
+        raise FileExistsError(f"the report would replace your own {path}; choose another folder with -o")
 
 
 def _execute(source: Path, draft: Path, parameters: dict[str, Any]) -> Any:
@@ -67,7 +90,7 @@ def _execute(source: Path, draft: Path, parameters: dict[str, Any]) -> Any:
             unformatted(source),
             unformatted(draft / source.name),
             parameters,
-            progress_bar={"desc": source.stem, "leave": False},
+            progress_bar=shows_progress() and {"desc": source.stem, "leave": False},
             kernel_manager_class=ThisPython,
             shutdown_kernel="immediate",
             request_save_on_cell_execute=False,

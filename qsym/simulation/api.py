@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from qsym import _resources
-from qsym._provenance import attributes
+from qsym._provenance import attributes, labelled
 from qsym.errors import DriftWarning
 from qsym.model import Model, require_model
 from qsym.simulation.runs import TRACE_POINTS, Replicate, Settings, memory_needed
@@ -81,4 +81,4 @@ def as_dataset(model: Model, settings: Settings, runs: Sequence[Replicate], numb
         "births": ("replicate", [run.births for run in runs]),
     }
     coordinates = {"replicate": list(numbers), "time": settings.times}
-    return xr.Dataset(variables, coordinates, attributes(model) | settings.attributes())
+    return labelled(variables, coordinates, attributes(model) | settings.attributes())

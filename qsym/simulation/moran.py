@@ -4,6 +4,7 @@ A cell divides at its rate and is replaced by its two daughters. Then one of the
 uniformly, is removed. Cells keep their slots in memory; only the row of slot numbers is ever reordered.
 """
 
+import functools
 import inspect
 from collections.abc import Iterator
 
@@ -12,6 +13,7 @@ from numpy import int64, uint64
 from numpy.typing import NDArray
 
 from qsym import _jit
+from qsym.karyotype import Karyotype
 from qsym.model import Model
 from qsym.simulation import generator, mismatches, replication, selection
 from qsym.simulation.generator import Words, exponential, uniform
@@ -160,3 +162,15 @@ class Population:
             start = self._clocks["now"][0]
             _advance(*self._arguments, self._events)
             yield float((self._clocks["now"][0] - start) / self._stops[-1])
+
+
+def compile_for(model: Model) -> None:
+    """Compile the kernel that this model needs in the calling thread, where Ctrl-C can stop it."""
+    _compile(model.finite_length, model.landscape is not None, sum(model.karyotype.copies) > 64)
+
+
+@functools.cache
+def _compile(finite_length: bool, has_landscape: bool, has_many_words: bool) -> None:
+    karyotype, landscape = Karyotype([1], 1 + 64 * has_many_words), (lambda _: 1.0) if has_landscape else None
+    model = Model(karyotype, mu=0, finite_length=finite_length, landscape=landscape)
+    next(Population(model, 1, np.ones(1), np.random.SeedSequence(0)).run())

@@ -2,7 +2,7 @@
 
 import secrets
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -59,6 +59,9 @@ class Settings:
     @property
     def times(self) -> Floats:
         return np.linspace(0, self.duration, TRACE_POINTS)
+
+
+SETTINGS = [field.name for field in fields(Settings)]
 
 
 class Replicate(NamedTuple):

@@ -11,6 +11,7 @@ from typing import Any
 from qsym import _checks, _resources
 from qsym._progress import progress
 from qsym.model import Model
+from qsym.simulation.moran import compile_for
 from qsym.simulation.runs import Replicate, Settings, run_replicate
 
 Job = tuple[Model, Settings, int]
@@ -55,6 +56,8 @@ def run_jobs(
             if stopped.is_set():
                 raise CancelledError
 
+        if isinstance(pool, ThreadPoolExecutor):
+            compile_for(job[0])
         pending[pool.submit(run_replicate, *job, tick if isinstance(pool, ThreadPoolExecutor) else None)] = key
 
     with contextlib.ExitStack() as stack:

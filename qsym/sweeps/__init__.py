@@ -1,5 +1,6 @@
 """Theory and simulation over a grid of parameters."""
 
-from qsym.sweeps.api import replay, sweep
+from qsym.sweeps.api import sweep
+from qsym.sweeps.results import model_of, replay
 
-__all__ = ["replay", "sweep"]
+__all__ = ["model_of", "replay", "sweep"]

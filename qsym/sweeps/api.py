@@ -1,4 +1,4 @@
-"""`sweep` and `replay`."""
+"""`sweep`: it checks the call, runs the theory and the simulations, and labels what they give."""
 
 import contextlib
 import dataclasses
@@ -12,17 +12,15 @@ import numpy as np
 import xarray as xr
 
 from qsym import _checks, _resources
-from qsym._provenance import attributes, model_of
+from qsym._provenance import attributes, labelled
 from qsym.errors import DriftWarning, FailedPointWarning
 from qsym.model import Model, require_model
-from qsym.simulation.api import as_dataset
-from qsym.simulation.runs import STREAM, Settings, run_replicate
-from qsym.sweeps.grid import Grid, Index, point_seed
+from qsym.simulation.runs import SETTINGS, STREAM, Settings
+from qsym.sweeps.grid import Grid, Index
 from qsym.sweeps.simulations import BYTES_PER_REPLICATE, choose_executor, simulate_grid
 from qsym.sweeps.store import Store
 from qsym.sweeps.theory import solve_grid
 
-_SETTINGS = [field.name for field in dataclasses.fields(Settings)]
 _BYTES_PER_POINT = 48
 
 
@@ -78,7 +76,7 @@ def sweep(
     with contextlib.closing(Store(store)) as kept:
         if settings and options.get("seed") is None and kept.description:
             settings = dataclasses.replace(settings, seed=kept.description["seed"])
-        runs = {name: getattr(settings, name, None) for name in _SETTINGS}
+        runs = {name: getattr(settings, name, None) for name in SETTINGS}
         kept.claim({"model": described["model"], "axes": described["axes"], "stream": STREAM, **runs})
         fitness, retained = solve_grid(grid, kept, fail)
         variables = {"mean_fitness": (list(axes), fitness), "retained_chromosomes": (list(axes), retained)}
@@ -89,7 +87,7 @@ def sweep(
             described |= settings.attributes()
 
     listed = [{"point": grid.point(index), "error": failures[index]} for index in sorted(failures)]
-    result = xr.Dataset(variables, coordinates, described | {"failures": json.dumps(listed)})
+    result = labelled(variables, coordinates, described | {"failures": json.dumps(listed)})
     _warn(result, listed)
     return result
 
@@ -97,8 +95,8 @@ def sweep(
 def _checked_options(simulate: Any) -> dict[str, Any]:
     if not isinstance(simulate, Mapping | None):
         raise TypeError(_checks.complaint("simulate", simulate, "a dict of simulate's arguments, or None"))
-    for name in set(simulate or ()) - {*_SETTINGS, "workers"}:
-        raise ValueError(_checks.unknown("simulation setting", name, [*_SETTINGS, "workers"]))
+    for name in set(simulate or ()) - {*SETTINGS, "workers"}:
+        raise ValueError(_checks.unknown("simulation setting", name, [*SETTINGS, "workers"]))
     return dict(simulate or {})
 
 
@@ -113,24 +111,3 @@ def _warn(result: xr.Dataset, failures: list[dict[str, Any]]) -> None:
         if drifting := int((ran & ~result["settled"]).sum()):
             message = f"{drifting} of {points} points have not settled (see 'settled'). Use a longer duration"
             warnings.warn(message, DriftWarning, stacklevel=3)
-
-
-def replay(result: xr.Dataset, *, replicate: int, **point: Any) -> xr.Dataset:
-    """Run one replicate of a simulation or a sweep again, alone and bit for bit, with its whole trace.
-
-    Name a sweep's point by its labels, as in ``replay(grid, mu=1.0, repair=0.5, replicate=3)``.
-    """
-    if getattr(result, "attrs", {}).get("stream") != STREAM:
-        raise ValueError("this result holds no simulation that this version of qsym can run again")
-    stored = {name: result.attrs[name] for name in _SETTINGS if name in result.attrs}
-    settings, model = Settings(**stored | {"seed": int(stored["seed"])}), model_of(result)
-    if "axes" in result.attrs:
-        grid, chosen = Grid.from_json(model, result.attrs["axes"]), result.sel(point)
-        if missing := [name for name in grid.axes if chosen[name].ndim]:
-            raise ValueError(f"name one value of each axis to replay; missing: {', '.join(missing)}")
-        model = grid.model_at(tuple(list(labels).index(chosen[name].item()) for name, labels in grid.labels.items()))
-        settings = dataclasses.replace(settings.for_model(model), seed=point_seed(settings.seed, model))
-    elif point:
-        raise ValueError(f"this result is not a sweep, so it has no axis {next(iter(point))!r}")
-    replicate = _checks.whole("replicate", replicate, 0)
-    return as_dataset(model, settings, [run_replicate(model, settings, replicate)], [replicate])

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import math
+import reprlib
 from collections.abc import Mapping
 from typing import Any, Self
 
@@ -49,6 +50,13 @@ class Grid:
     def model_at(self, index: Index) -> Model:
         return changed(self.model, {name: values[i] for (name, values), i in self._along(index)})
 
+    def value(self, name: str, label: Any) -> Any:
+        """The value that a label of an axis stands for."""
+        labels = self.labels[name].tolist()
+        if label not in labels:
+            raise ValueError(_checks.complaint(name, label, f"one of the sweep's values, {reprlib.repr(labels)}"))
+        return self.axes[name][labels.index(label)]
+
     def point(self, index: Index) -> dict[str, Any]:
         return {name: _checks.unwrap(self.labels[name][i]) for (name, _), i in self._along(index)}
 
@@ -85,7 +93,11 @@ def changed(model: Model, changes: dict[str, Any]) -> Model:
     changes = dict(changes)
     karyotype = changes.pop("karyotype", model.karyotype)
     if "lengths" in changes:
-        karyotype = Karyotype(changes.pop("lengths"), karyotype.copies, karyotype.names)
+        other = Karyotype(changes.pop("lengths"))
+        if len(other.lengths) == len(karyotype.lengths):
+            karyotype = Karyotype(other.lengths, karyotype.copies, karyotype.names)
+        else:  # other groups altogether, which can only inherit a copy number that all share
+            karyotype = other.with_copies(karyotype.copies[0] if len(set(karyotype.copies)) == 1 else karyotype.copies)
     if "copies" in changes:
         karyotype = karyotype.with_copies(changes.pop("copies"))
     return model.replace(karyotype=karyotype, **changes)

@@ -91,16 +91,12 @@ def mean_fitness(
     >>> mean_fitness(Karyotype([10, 10], copies=2), repair=1, retained=(1, 1))
     k*(-1 + 2*exp(-mu/4))
     """
-    if not isinstance(karyotype, Karyotype):
-        raise TypeError(_checks.complaint("karyotype", karyotype, "a qsym.Karyotype"))
-    groups = len(karyotype.lengths)
+    shares = exact_alphas(karyotype).values()
+    groups = len(shares)
     if not isinstance(repair, sp.Expr):
         repair = sp.Rational(repr(_checks.probability("repair", repair)))
     tolerances = _checks.per_group("tolerance", tolerance, groups, checked_tolerance)
-    chances = [
-        fates(alpha * mu, lesions, repair)
-        for alpha, lesions in zip(exact_alphas(karyotype).values(), tolerances, strict=True)
-    ]
+    chances = [fates(alpha * mu, lesions, repair) for alpha, lesions in zip(shares, tolerances, strict=True)]
     if retained is not None:
         return _branch(chances, _checked_class(retained, karyotype), segregation)
 

@@ -6,7 +6,7 @@ from typing import Any
 import sympy as sp
 
 from qsym.karyotype import Karyotype
-from qsym.model import Model, checked_segregation, require_model, segregation_chance
+from qsym.model import Model, checked_segregation, require_karyotype, require_model, segregation_chance
 
 k = sp.Symbol("k", positive=True)
 mu = sp.Symbol("mu", positive=True)
@@ -19,13 +19,14 @@ kappa_bar = sp.Symbol("kappabar", positive=True)
 
 def alphas(karyotype: Karyotype) -> tuple[sp.Symbol, ...]:
     """α_1 … α_M, the share of the genome in one chromosome of each group."""
+    require_karyotype(karyotype)
     return tuple(sp.Symbol(f"alpha_{group + 1}", positive=True) for group in range(len(karyotype.lengths)))
 
 
 def exact_alphas(karyotype: Karyotype) -> dict[sp.Symbol, sp.Rational]:
     """The value L_g / L of each α_g."""
-    shares = [sp.Rational(length, karyotype.total_length) for length in karyotype.lengths]
-    return dict(zip(alphas(karyotype), shares, strict=True))
+    pairs = zip(alphas(karyotype), karyotype.lengths, strict=True)
+    return {alpha: sp.Rational(length, karyotype.total_length) for alpha, length in pairs}
 
 
 def values(model: Model) -> dict[sp.Symbol, Any]:

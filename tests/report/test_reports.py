@@ -91,7 +91,14 @@ def test_names_from_a_users_file_stay_text(tmp_path, monkeypatch):
 
 
 def test_plain_papermill_takes_parameters_as_text(tmp_path):
-    given = {"k": "20", "lengths": "[1, 2]", "repairs": "[0, 1]", "population": "20", "ratchet_populations": "20"}
+    given = {
+        "k": "20",
+        "lengths": "[1, 2]",
+        "repairs": "[0, 1]",
+        "population": "20",
+        "ratchet_populations": "20",
+        "mu": "0",
+    }
     source, target = catalog.find_report("segregation").path, tmp_path / "out.ipynb"
     subprocess.run([sys.executable, "-m", "papermill", source, target, *options(given)], check=True, cwd=tmp_path)
     threshold = qsym.error_threshold(qsym.Model(qsym.Karyotype([1, 2], 2), k=20, mu=0))
@@ -111,3 +118,19 @@ def test_copying_notebooks_overwrites_nothing(tmp_path, capsys):
     assert (tmp_path / "paper.ipynb").read_text() == "mine"
     assert contents(tmp_path).keys() == {path.name for path in catalog.notebook_folder().glob("*.ipynb")}
     assert "already exists" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("name", ["genome.csv", "genome-karyotype.csv", "genome.ipynb"])
+def test_a_report_never_replaces_the_users_own_files(tmp_path, capsys, name):
+    own = catalog.find_report("genome").path.read_bytes() if name.endswith("ipynb") else b"name,length\nchr1,20\n"
+    (tmp_path / name).write_bytes(own)
+    genome = "yeast" if name.endswith("ipynb") else str(tmp_path / name)
+    assert main(["report", "genome", "-p", "genome", genome, "-o", str(tmp_path)]) == 2
+    assert "would replace your own" in capsys.readouterr().err
+    assert contents(tmp_path) == {name: own}
+
+
+def test_each_point_of_the_paper_report_has_its_own_model(paper):
+    point = qsym.load(paper / "paper.nc").sel(figure=2).isel(point=1)
+    assert qsym.model_of(point).karyotype.copies == (2, 2)
+    assert qsym.mean_fitness(qsym.model_of(point)) == pytest.approx(point["mean_fitness"].item())

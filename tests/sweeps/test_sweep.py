@@ -155,3 +155,15 @@ def test_a_grid_that_cannot_fit_is_refused_with_the_estimate():
     values = np.linspace(0.5, 1, 10_000)
     with pytest.raises(TooLargeError, match=r"1,000,000,000,000 points needs about 48,000\.0 GB"):
         qsym.sweep(model(), {"mu": values, "repair": values, "segregation": values})
+
+
+def test_the_model_of_a_selection_has_the_selected_values(expected):
+    point = expected["mean_fitness"].sel(mu=0.5, segregation=0.9, copies="1, 2")
+    assert qsym.model_of(point) == model(copies=[1, 2], mu=0.5, repair=0.5, segregation=0.9)
+    with pytest.raises(ValueError, match=r"mu must be one of the sweep's values, \[0.5, 1.0, 1.5\]"):
+        qsym.replay(expected, replicate=0, mu=0.3, segregation=0.9, copies=1)
+
+
+def test_a_sweep_over_lengths_may_change_the_number_of_groups():
+    grid = qsym.sweep(model(), {"lengths": [[10, 30], [5, 5, 5]]})
+    assert grid["retained_chromosomes"].values.tolist() == [2, 3]

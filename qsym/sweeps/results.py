@@ -1,0 +1,54 @@
+"""From a result back to its model, and to any one of its runs."""
+
+import dataclasses
+import json
+from typing import Any
+
+import xarray as xr
+
+from qsym import _checks
+from qsym.model import Model
+from qsym.simulation.api import as_dataset
+from qsym.simulation.runs import SETTINGS, STREAM, Settings, run_replicate
+from qsym.sweeps.grid import Grid, changed, point_seed
+
+
+def model_of(result: xr.Dataset | xr.DataArray) -> Model:
+    """Rebuild the model behind a result.
+
+    For a sweep it has the values that were selected with ``.sel``, and the original model's for the other axes.
+    """
+    if "model" in getattr(result, "coords", ()):  # a report that joins several sweeps lists each point's model
+        if result["model"].ndim:
+            raise ValueError(f"this result holds several models; select one along {result['model'].dims}")
+        return Model.from_dict(json.loads(result["model"].item()))
+    if "model" not in getattr(result, "attrs", {}):
+        raise ValueError("this is not a result that carries its model: it has no 'model' attribute")
+    model = Model.from_dict(json.loads(result.attrs["model"]))
+    grid = Grid.from_json(model, result.attrs.get("axes", "{}"))
+    selected = [name for name in grid.axes if name in result.coords and not result[name].ndim]
+    return changed(model, {name: grid.value(name, result[name].item()) for name in selected})
+
+
+def replay(result: xr.Dataset, *, replicate: int, **point: Any) -> xr.Dataset:
+    """Run one replicate of a simulation or a sweep again, alone and bit for bit, with its whole trace.
+
+    Name a sweep's point by its labels, as in ``replay(grid, mu=1.0, repair=0.5, replicate=3)``.
+    """
+    if getattr(result, "attrs", {}).get("stream") != STREAM:
+        raise ValueError("this is not the result of a simulate or a sweep that this version of qsym can run again")
+    stored = {name: result.attrs[name] for name in SETTINGS if name in result.attrs}
+    settings = Settings(**stored | {"seed": int(stored["seed"])})
+    axes = list(json.loads(result.attrs.get("axes", "{}")))
+    for name in point.keys() - axes:
+        raise ValueError(_checks.unknown("axis", name, axes))
+    chosen = xr.Dataset(
+        coords={name: result[name].variable for name in axes if name in result.coords} | point, attrs=result.attrs
+    )
+    if missing := [name for name in axes if name not in chosen.coords or chosen[name].ndim]:
+        raise ValueError(f"name one value of each axis to replay; missing: {', '.join(missing)}")
+    model = model_of(chosen)
+    if "axes" in result.attrs:
+        settings = dataclasses.replace(settings.for_model(model), seed=point_seed(settings.seed, model))
+    replicate = _checks.whole("replicate", replicate, 0)
+    return as_dataset(model, settings, [run_replicate(model, settings, replicate)], [replicate])
