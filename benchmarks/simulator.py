@@ -2,18 +2,20 @@
 
 import multiprocessing
 import re
-import statistics
 import time
 import warnings
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
+import numpy as np
 import peer
 
 import qsym
 from qsym import Karyotype, Model
 
-REPEATS = 3
+ROUNDS = 5
 HUMAN = Model(Karyotype.preset("human", sex="XX"), mu=1)
 
 # name: (groups, copies, length, μ, cells, duration, burn-in, target as a multiple of rebop)
@@ -34,25 +36,29 @@ def timed(model: Model, population: int, duration: float, **settings: object) ->
     return int(run["births"].sum()) / (time.perf_counter() - began), float(run["mean_fitness"].mean())
 
 
-def median(function, *arguments, **options) -> tuple[float, float]:
-    rates, fitnesses = zip(*(function(*arguments, **options, seed=seed) for seed in range(REPEATS)), strict=True)
-    return statistics.median(rates), statistics.mean(fitnesses)
+def in_turn(contestants: dict[str, Callable[..., tuple[float, float]]]) -> dict[str, tuple[float, float]]:
+    """Each one's median rate and mean fitness. They take turns, so that a busy spell slows all alike."""
+    rounds = [[run(seed=seed) for run in contestants.values()] for seed in range(ROUNDS)]
+    rates, fitnesses = np.transpose(rounds, (2, 1, 0))
+    return dict(zip(contestants, zip(np.median(rates, axis=1), fitnesses.mean(axis=1), strict=True), strict=True))
 
 
 def against_rebop() -> None:
     for name, (groups, copies, length, mu, cells, duration, burn_in, target) in WORKLOADS.items():
         print(f"\n{name}: {groups} groups × {copies} copies, μ = {mu}, {cells:,} cells")
-        rows, model = {}, Model(Karyotype([length] * groups, copies), mu=mu)
+        contestants, model = {}, Model(Karyotype([length] * groups, copies), mu=mu)
         for is_merged in (False, True) if groups == 2 else (True,):
             classes = peer.by_dead_copies(groups, copies, model.k, mu, merged=is_merged)
-            rows[f"rebop, {len(classes.rates)} classes"] = median(peer.run, classes, cells, duration, burn_in)
-        baseline = next(iter(rows.values()))[0]
+            contestants[f"rebop, {len(classes.rates)} classes"] = partial(peer.run, classes, cells, duration, burn_in)
         variants = {
             "qsym": model,
             "qsym, finite length": model.replace(finite_length=True, alphabet=2),
             "qsym, λ = 0.5, immortal": model.replace(repair=0.5, segregation="immortal"),
         }
-        rows |= {label: median(timed, each, cells, duration, burn_in=burn_in) for label, each in variants.items()}
+        for label, variant in variants.items():  # a single run would be too short to time
+            contestants[label] = partial(timed, variant, cells, duration, burn_in=burn_in, replicates=8)
+        rows = in_turn(contestants)
+        baseline = next(iter(rows.values()))[0]
         for label, (rate, fitness) in rows.items():
             wanted = f"(target {target / (1 if label == 'qsym' else 2):g} ×)" if label in variants else ""
             print(f"  {label:26}{rate / 1e6:6.2f} M/s {rate / baseline:6.1f} ×  mean fitness {fitness:.3f}  {wanted}")
@@ -81,7 +87,9 @@ def scaling() -> None:
         for label, case in cases.items():
             rate, memory = fresh.submit(alone, *case).result()
             print(f"  {label:40}{rate / 1e6:6.1f} M/s {memory:6.0f} MB")
-    one, two = (median(timed, finite(10), 1000, 400, replicates=8, workers=workers)[0] for workers in (1, 2))
+    (one, _), (two, _) = in_turn(
+        {f"{n}": partial(timed, finite(10), 1000, 400, replicates=8, workers=n) for n in (1, 2)}
+    ).values()
     print(f"  8 replicates on two cores: {two / one:.2f} × one core")
 
 

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 import numba
 from llvmlite import ir
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -52,3 +53,13 @@ def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
         )
 
     return numba.void(array, index), emit
+
+
+@intrinsic
+def stack_words(typing_context: Any) -> Any:
+    """Room for four words on the stack. Nothing else can point there, so the compiler may keep them in registers."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return cgutils.alloca_once(builder, ir.IntType(64), size=4)
+
+    return numba.types.CPointer(numba.uint64)(), emit

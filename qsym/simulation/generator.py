@@ -16,9 +16,7 @@ Words = NDArray[np.uint64]
 
 
 def new_state(seed: np.random.SeedSequence) -> Words:
-    padded = np.zeros(36, uint64)  # keeps other threads' states out of this cache line
-    padded[16:20] = np.random.SFC64(seed).state["state"]["state"]
-    return padded[16:20]
+    return np.random.SFC64(seed).state["state"]["state"]
 
 
 @inlined

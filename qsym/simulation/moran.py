@@ -52,13 +52,16 @@ def _advance(
     clocks: NDArray[np.void],
     stops: Floats,
     records: Floats,
-    rng: Words,
+    rng_state: Words,
     events: int,
 ) -> None:
     """Run `events` events, or to the last stop. At each stop, record the total rate and its integral."""
-    clock, population = clocks[0], row.size - 1  # the row's last place holds the spare slot
+    clock, population = clocks[0], row.size - 1
     now, area, mismatch, aim = clock["now"], clock["area"], clock["mismatch"], clock["aim"]
     fit, stop, daughter, divisions = clock["fit"], clock["stop"], clock["daughter"], clock["divisions"]
+    rng = _jit.stack_words()
+    rng[0], rng[1], rng[2], rng[3] = rng_state[0], rng_state[1], rng_state[2], rng_state[3]
+    sister = int64(row[population])  # the spare slot, which the second daughter is born into
     for _ in range(events):
         if bands is None:
             total = proposed = population + fit * (peak.k - 1)
@@ -83,7 +86,7 @@ def _advance(
             if place < 0:
                 continue
         divisions += 1
-        parent, sister = int64(row[uint64(place)]), int64(row[uint64(population)])
+        parent = int64(row[uint64(place)])
         segregate(genome, masks, counts, parent, sister, rng)
         if hits is not None:  # noqa: SIM102  numba drops a branch only on a bare test for None
             if daughter * len(genome.present) >= hits.size:
@@ -96,7 +99,7 @@ def _advance(
                 if place >= population:  # she is herself the one removed
                     break
                 cell, replaced = sister, int64(row[uint64(place)])
-                row[uint64(place)], row[uint64(population)] = sister, replaced
+                row[uint64(place)], sister = sister, replaced
                 if population > _CACHED_CELLS:
                     prefetch_cell(genome, masks, counts, replaced)
             if hits is not None:
@@ -109,6 +112,8 @@ def _advance(
                 settle_in_bands(bands, row, place, replaced, dead)
         daughter += 2
 
+    row[population] = sister
+    rng_state[0], rng_state[1], rng_state[2], rng_state[3] = rng[0], rng[1], rng[2], rng[3]
     clock["now"], clock["area"], clock["mismatch"], clock["aim"] = now, area, mismatch, aim
     clock["fit"], clock["stop"], clock["daughter"], clock["divisions"] = fit, stop, daughter, divisions
 
@@ -145,7 +150,7 @@ class Population:
             np.zeros((size + 1) * chromosomes, uint64) if model.finite_length else None,
             None if model.finite_length else np.zeros(ahead * len(genome.present), HIT),
             np.arange(size + 1, dtype=np.uint32),
-            np.zeros(len(genome.present) + 32, uint64)[16:-16],  # padded as the generator's state is
+            np.zeros(len(genome.present) + 32, uint64)[16:-16],  # keeps other threads out of its cache line
             self._clocks,
             stops,
             self.records,
