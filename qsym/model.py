@@ -85,7 +85,7 @@ class Model:
     ) -> None:
         require_karyotype(karyotype)
         finite_length = _checks.flag("finite_length", finite_length)
-        tolerances = _checks.per_group("tolerance", tolerance, len(karyotype.lengths), checked_tolerance)
+        tolerances = checked_tolerances(karyotype, tolerance)
         vars(self).update(
             karyotype=karyotype,
             k=_checks.real("k", k, "a number above 1 and at most 1e12", lambda x: 1 < x <= MAX_K),
@@ -206,7 +206,11 @@ def checked_segregation(value: Any) -> str | float:
     return value
 
 
-def checked_tolerance(name: str, value: Any) -> float:
+def checked_tolerances(karyotype: Karyotype, tolerance: Any) -> tuple[float, ...]:
+    return _checks.per_group("tolerance", tolerance, len(karyotype.lengths), _checked_tolerance)
+
+
+def _checked_tolerance(name: str, value: Any) -> float:
     if isinstance(_checks.unwrap(value), float) and value == math.inf:
         return math.inf
     return _checks.whole(name, value, 0, "a whole number of lesions, 0 or more, or math.inf")

@@ -36,10 +36,9 @@ def _poisson_tail(limit: float, mean: float) -> float:
 
 
 def _lambdified(form: sp.Lambda) -> Callable[..., Any]:
-    body = tuple(form.expr) if isinstance(form.expr, sp.Tuple) else form.expr
     arguments = [sp.Symbol("repair") if symbol.name == "lambda" else symbol for symbol in form.variables]
-    renamed = sp.Lambda(form.variables, body)(*arguments)
-    body = tuple(renamed) if isinstance(body, tuple) else renamed
+    renamed = form(*arguments)
+    body = tuple(renamed) if isinstance(renamed, sp.Tuple) else renamed
     return sp.lambdify(arguments, body, [{"PoissonTail": _poisson_tail}, "math"], cse=True, docstring_limit=0)
 
 

@@ -85,9 +85,9 @@ class Renewal:
         self._balance = self._balance * (self._last + _FAINT)
         self._balance = (self._balance / self._balance.max()).clip(1e-150)
 
-    def solve(self, guess: tuple[float, Array] | None = None) -> tuple[float, Array]:
+    def solve(self) -> tuple[float, Array]:
         """The steady state's deficit, and its births by class."""
-        deficit, births = self.estimate(guess, _NOISE)
+        deficit, births = self.estimate(None, _NOISE)
         for _ in range(_MAX_REBALANCES):
             self._rebalance()
             value, births = self._leading(deficit, births, _NOISE)

@@ -15,7 +15,7 @@ from qsym.model import Model
 from qsym.report import values
 from qsym.report.catalog import Report, assignments, find_report
 from qsym.report.values import Located, count, many, number, one_or_many, optional, text
-from qsym.simulation.runs import Settings, memory_needed
+from qsym.simulation.runs import SETTINGS, Settings, memory_needed
 from qsym.simulation.scheduling import local_workers
 
 MAX_POINTS = 1_000
@@ -62,7 +62,7 @@ def checked(report: Report, given: Mapping[str, Any]) -> SimpleNamespace:
             raise type(error)(f"{where}: {error}" if where else error) from None
 
     run = SimpleNamespace(**parsed)
-    settings = Settings(**{name: parsed[name] for name in vars(Settings(seed=0)) if name in parsed})
+    settings = Settings(**{name: parsed[name] for name in SETTINGS if name in parsed})
     run.seed = parsed["seed"] = settings.seed
     run.parameters, run.simulation, run.models = parsed, vars(settings).copy(), _MODELS[report.name](run)
     for model in run.models:

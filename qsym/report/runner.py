@@ -44,16 +44,16 @@ def _require_own_files(folder: Path, name: str, genome: str | None) -> None:
         raise NotADirectoryError(f"the output folder {folder} is a file")
     notebook, table = folder / f"{name}.ipynb", folder / f"{name}.csv"
     source = Path(genome or "").expanduser().resolve()
-    theirs = [
-        (
-            notebook,
-            notebook.is_file() and b'"cells"' in (text := notebook.read_bytes()) and b'"papermill":' not in text,
-        ),
-        (table, table.is_file() and not (folder / f"{name}.html").exists()),
-        (source, source.parent == folder.resolve() and re.fullmatch(rf"{name}(-karyotype)?\.csv", source.name)),
-    ]
-    for path in (path for path, is_theirs in theirs if is_theirs):
-        raise FileExistsError(f"the report would replace your own {path}; choose another folder with -o")
+    content = notebook.read_bytes() if notebook.is_file() else b""
+    if b'"cells"' in content and b'"papermill":' not in content:
+        theirs = notebook
+    elif table.is_file() and not (folder / f"{name}.html").exists():
+        theirs = table
+    elif source.parent == folder.resolve() and source.name in (table.name, f"{name}-karyotype.csv"):
+        theirs = source
+    else:
+        return
+    raise FileExistsError(f"the report would replace your own {theirs}; choose another folder with -o")
 
 
 def _execute(source: Path, draft: Path, parameters: dict[str, Any]) -> Any:

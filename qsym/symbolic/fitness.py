@@ -16,7 +16,7 @@ import sympy as sp
 from qsym import _checks
 from qsym.errors import TooLargeError
 from qsym.karyotype import Karyotype
-from qsym.model import checked_tolerance
+from qsym.model import checked_tolerances
 from qsym.symbolic.chromosome import Fates, fates, strand_outcomes
 from qsym.symbolic.symbols import daughter_chances, exact_alphas, k, kappa_bar, lam, mu
 
@@ -95,7 +95,7 @@ def mean_fitness(
     groups = len(shares)
     if not isinstance(repair, sp.Expr):
         repair = sp.Rational(repr(_checks.probability("repair", repair)))
-    tolerances = _checks.per_group("tolerance", tolerance, groups, checked_tolerance)
+    tolerances = checked_tolerances(karyotype, tolerance)
     chances = [fates(alpha * mu, lesions, repair) for alpha, lesions in zip(shares, tolerances, strict=True)]
     if retained is not None:
         return _branch(chances, _checked_class(retained, karyotype), segregation)

@@ -9,7 +9,7 @@ import sympy as sp
 
 from qsym import _checks
 from qsym.karyotype import Karyotype
-from qsym.model import checked_tolerance
+from qsym.model import checked_tolerances
 from qsym.symbolic.chromosome import Fates, fates, is_viable, passes_clean
 from qsym.symbolic.fitness import share
 from qsym.symbolic.operators import Kernel, ProductOperator, collect, require_states
@@ -75,7 +75,7 @@ def fate_of(errors: Errors, tolerance: float) -> str:
 def _operator(
     name: str, karyotype: Karyotype, order: int, tolerance: Any, daughters: list[list[Kernel]]
 ) -> ProductOperator:
-    tolerances = _tolerances(karyotype, tolerance)
+    tolerances = checked_tolerances(karyotype, tolerance)
     if any(order < lesions < math.inf for lesions in tolerances):
         raise ValueError(_checks.complaint("order", order, "at least the tolerance, to tell what is viable"))
     groups = groups_of(karyotype)
@@ -87,12 +87,8 @@ def _operator(
     return ProductOperator(name, fitness, tuple(tuple(kernels[g] for g in groups) for kernels in daughters))
 
 
-def _tolerances(karyotype: Karyotype, tolerance: Any) -> tuple[float, ...]:
-    return _checks.per_group("tolerance", tolerance, len(karyotype.lengths), checked_tolerance)
-
-
 def _group_fates(karyotype: Karyotype, tolerance: Any) -> list[Fates]:
-    pairs = zip(alphas(karyotype), _tolerances(karyotype, tolerance), strict=True)
+    pairs = zip(alphas(karyotype), checked_tolerances(karyotype, tolerance), strict=True)
     return [fates(alpha * mu, lesions) for alpha, lesions in pairs]
 
 

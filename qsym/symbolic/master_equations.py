@@ -26,7 +26,7 @@ from qsym.symbolic.genomes import (
     unordered,
     unordered_pair,
 )
-from qsym.symbolic.operators import Kernel, Operator, State, require_states
+from qsym.symbolic.operators import Kernel, Operator, State, collect, require_states
 from qsym.symbolic.symbols import lam
 
 RING, FAITHFUL, LESION, FIXED = sp.ring("faithful lesion fixed", sp.QQ)
@@ -56,10 +56,7 @@ def fraction(numerator: int, denominator: int) -> PolyElement:
 
 
 def added(weights: Iterable[tuple[State, PolyElement]]) -> Weights:
-    totals: Weights = {}
-    for state, weight in weights:
-        totals[state] = plus(totals[state], weight) if state in totals else weight
-    return totals
+    return collect(weights, plus)
 
 
 @functools.lru_cache(maxsize=100_000)

@@ -9,6 +9,7 @@ where the *offspring matrix* :math:`B_{cc'}` counts the daughters of class c fro
 
 import itertools
 import math
+import operator
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -28,11 +29,11 @@ Kernel = dict[State, dict[State, Any]]
 """parent → child → weight, with zeros left out."""
 
 
-def collect(weights: Iterable[tuple[State, Any]]) -> dict[State, Any]:
+def collect(weights: Iterable[tuple[State, Any]], add: Callable[[Any, Any], Any] = operator.add) -> dict[State, Any]:
     """Add up the weights of equal states."""
     totals: dict[State, Any] = {}
     for state, weight in weights:
-        totals[state] = totals[state] + weight if state in totals else weight
+        totals[state] = add(totals[state], weight) if state in totals else weight
     return totals
 
 
