@@ -8,10 +8,10 @@ from qsym.numeric.api import (
     trajectory,
     transitions,
 )
-from qsym.numeric.cascade import Transition
-from qsym.numeric.finite import count_classes
-from qsym.numeric.generated import source
-from qsym.numeric.sequences import SequenceModel
+from qsym.numeric.closed_form.cascade import Transition
+from qsym.numeric.formulas import source
+from qsym.numeric.whole.sequences import SequenceModel
+from qsym.numeric.whole.steady_finite import count_classes
 
 __all__ = [
     "SequenceModel", "Transition", "count_classes", "error_threshold", "mean_fitness", "retained_copies",

@@ -8,14 +8,15 @@ from numpy.typing import ArrayLike
 from qsym import _checks
 from qsym._provenance import attributes, labelled
 from qsym.model import Model, require_model
-from qsym.numeric import finite, triangular
-from qsym.numeric.cascade import Transition, find_transitions
-from qsym.numeric.evolution import cell_process, evolve
-from qsym.numeric.generated import Array
-from qsym.numeric.generation import one_thread
-from qsym.numeric.landscape import UNIT_GRID, Diagonal, class_rates
-from qsym.numeric.peak import Peak
-from qsym.numeric.sequences import SequenceDynamics, SequenceModel
+from qsym.numeric.closed_form.cascade import Transition, find_transitions
+from qsym.numeric.closed_form.landscape import UNIT_GRID, Diagonal
+from qsym.numeric.closed_form.peak import Peak
+from qsym.numeric.division.rates import class_rates
+from qsym.numeric.formulas import Array
+from qsym.numeric.linear import one_thread
+from qsym.numeric.whole import steady_finite, steady_infinite
+from qsym.numeric.whole.sequences import SequenceDynamics, SequenceModel
+from qsym.numeric.whole.time_course import cell_process, evolve
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -38,7 +39,7 @@ def mean_fitness(model: Model | SequenceModel) -> float:
         dynamics = SequenceDynamics(model)
         return float(dynamics.steady_state() @ dynamics.rates)
     require_model(model)
-    return finite.solve(model)[0] if model.finite_length else fitness_and_copies(model)[0]
+    return steady_finite.solve(model)[0] if model.finite_length else fitness_and_copies(model)[0]
 
 
 def retained_copies(model: Model) -> tuple[int, ...]:
@@ -98,7 +99,7 @@ def steady_state(model: Model | SequenceModel) -> "xr.DataArray":
         dynamics = SequenceDynamics(model)
         return xr.DataArray(dynamics.steady_state(), {"genome": dynamics.labels}, name="fraction")
     require_model(model)
-    fractions = finite.solve(model)[1] if model.finite_length else triangular.steady_fractions(model)
+    fractions = steady_finite.solve(model)[1] if model.finite_length else steady_infinite.steady_fractions(model)
     axes = _axes(model)
     return xr.DataArray(fractions, axes, list(axes), name="fraction", attrs=attributes(model))
 
@@ -119,7 +120,7 @@ def trajectory(model: Model | SequenceModel, times: ArrayLike) -> "xr.Dataset":
         described = {}
     else:
         require_model(model)
-        finite.require_classes(model)
+        steady_finite.require_classes(model)
         with one_thread():
             fractions, rates = evolve(cell_process(model), times), class_rates(model)
         axes, described = _axes(model), attributes(model)

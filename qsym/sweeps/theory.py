@@ -9,8 +9,8 @@ import numpy as np
 from qsym._progress import progress
 from qsym.model import Model, segregation_chance
 from qsym.numeric.api import fitness_and_copies, mean_fitness
-from qsym.numeric.generated import Array, Indices
-from qsym.numeric.peak import Peak
+from qsym.numeric.closed_form.peak import Peak
+from qsym.numeric.formulas import Array, Indices
 from qsym.sweeps.grid import CONTINUOUS, Grid, Index, changed
 from qsym.sweeps.store import Store
 

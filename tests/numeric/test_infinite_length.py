@@ -9,7 +9,8 @@ from hypothesis import given
 
 import qsym
 from qsym import Karyotype, Model, TooLargeError
-from qsym.numeric import generated, peak
+from qsym.numeric import formulas
+from qsym.numeric.closed_form import peak
 from reference import dense
 from support import INF, INFINITE_VALUES, model, plain, small_models
 
@@ -222,7 +223,7 @@ def test_generated_code_is_nopython_and_values_never_recompile():
 @pytest.mark.parametrize("mean", [1e-12, 0.5, 5.5, 290, 1e5])
 def test_the_poisson_tail(limit, mean):
     expected = scipy.stats.poisson.sf(limit, mean)
-    assert generated._poisson_tail(float(limit), float(mean)) == pytest.approx(expected, rel=1e-11, abs=0)
+    assert formulas._poisson_tail(float(limit), float(mean)) == pytest.approx(expected, rel=1e-11, abs=0)
 
 
 @pytest.mark.parametrize("form", [lambda example: example, as_landscape])

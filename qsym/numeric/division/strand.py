@@ -10,9 +10,14 @@ import numpy as np
 import scipy
 
 from qsym.model import Model
-from qsym.numeric.generated import Array, Indices, clean_template, site_errors
+from qsym.numeric.formulas import Array, Indices, clean_template, site_errors
 
 _NEGLIGIBLE = math.log(1e-30)
+
+
+def daughters(model: Model) -> dict[float, int]:
+    """The different values of q, each with its number of daughters. With no lesions, q does not matter."""
+    return {0.5: 2} if model.p == 0.5 or model.repair == 1 else {model.p: 1, 1 - model.p: 1}
 
 
 def strand_states(model: Model, group: int) -> int:

@@ -14,10 +14,10 @@ import scipy
 
 from qsym._progress import progress
 from qsym.model import Model
-from qsym.numeric.generated import Array, shares
-from qsym.numeric.generation import Diagram, Generation
-from qsym.numeric.groups import Group
-from qsym.numeric.landscape import log_deficits
+from qsym.numeric.division.cell import Diagram, Generation
+from qsym.numeric.division.group import Group
+from qsym.numeric.division.rates import log_deficits
+from qsym.numeric.formulas import Array, shares
 
 Kinds = Sequence[tuple[int, Sequence[Group]]]
 """For each kind of daughter, how many there are and the groups' kernels."""

@@ -13,8 +13,8 @@ from qsym import _checks
 from qsym._jit import inlined
 from qsym.errors import TooLargeError
 from qsym.model import Model
-from qsym.numeric.cascade import last_positive
-from qsym.numeric.generated import (
+from qsym.numeric.closed_form.cascade import last_positive
+from qsym.numeric.formulas import (
     Array,
     Indices,
     dead_ratio,

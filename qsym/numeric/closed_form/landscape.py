@@ -5,58 +5,20 @@ Arrays here have an axis for each group, indexed by what is lost: n_g - j_g, or 
 
 import functools
 import math
-from collections.abc import Sequence
 
 import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from qsym import _checks
-from qsym.errors import TooLargeError
-from qsym.model import MAX_LANDSCAPE_CLASSES, Model
-from qsym.numeric.cascade import last_positive
-from qsym.numeric.generated import Array, clean_template, shares
+from qsym.model import Model
+from qsym.numeric.closed_form.cascade import last_positive
+from qsym.numeric.division.rates import class_rates, log_deficits
+from qsym.numeric.division.strand import daughters
+from qsym.numeric.formulas import Array, clean_template, shares
+from qsym.numeric.linear import along_axes
 
-MAX_COPIES = 400
 UNIT_GRID = np.union1d(np.geomspace(1e-12, 1, 97), np.linspace(0, 1, 129)[1:])
 _TIE = 3e-14  # a class is tied if its equation holds to this share of its terms
-
-
-def class_rates(model: Model) -> Array:
-    """κ(m), the division rate by non-viable copies."""
-    shape = [n + 1 for n in model.karyotype.copies]
-    if math.prod(shape) > MAX_LANDSCAPE_CLASSES or max(shape) > MAX_COPIES + 1:
-        instead = (
-            "qsym.simulate"
-            if model.finite_length or model.landscape is not None
-            else ("qsym.mean_fitness, qsym.retained_copies or qsym.simulate")
-        )
-        raise TooLargeError(
-            f"this karyotype has {_checks.large(math.prod(shape))} classes and up to {max(shape) - 1:,} copies "
-            f"in a group; the limits are {MAX_LANDSCAPE_CLASSES:,} and {MAX_COPIES}. Call {instead} instead"
-        )
-    if model.landscape is not None:
-        return np.flip(model.landscape).copy()
-    rates = np.ones(shape)
-    rates[(slice(-1),) * len(shape)] = model.k
-    return rates
-
-
-def daughters(model: Model) -> dict[float, int]:
-    """The different values of q, each with its number of daughters. With no lesions, q does not matter."""
-    return {0.5: 2} if model.p == 0.5 or model.repair == 1 else {model.p: 1, 1 - model.p: 1}
-
-
-def along_axes(matrices: Sequence[Array], values: Array) -> Array:
-    """The Kronecker product of the matrices, times `values`, as a flat array."""
-    for matrix in matrices:
-        values = values.reshape(matrix.shape[1], -1).T @ matrix.T
-    return values.ravel()
-
-
-def log_deficits(rates: Array) -> Array:
-    """log(κ_max/κ). A growth rate is held as its own deficit, which stays accurate when it is tiny."""
-    return np.log1p((rates.max() - rates) / rates)
 
 
 class Diagonal:

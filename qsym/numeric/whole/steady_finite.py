@@ -7,12 +7,12 @@ import numpy as np
 from qsym import _checks
 from qsym.errors import TooLargeError
 from qsym.model import Model
-from qsym.numeric import low_rank
-from qsym.numeric.generated import Array
-from qsym.numeric.generation import Diagram, cells_by_dead_copies, one_thread
-from qsym.numeric.groups import group_classes
-from qsym.numeric.renewal import Renewal, as_changes
-from qsym.numeric.triangular import standing_cells
+from qsym.numeric.division.cell import Diagram, cells_by_dead_copies, standing_cells
+from qsym.numeric.division.group import group_classes
+from qsym.numeric.formulas import Array
+from qsym.numeric.linear import one_thread
+from qsym.numeric.whole import two_groups
+from qsym.numeric.whole.perron import Renewal, as_changes
 
 MAX_CLASSES = 250_000
 MAX_REDUCED = 5_000  # classes in each of two groups
@@ -36,7 +36,7 @@ def require_classes(model: Model) -> None:
 def solve(model: Model) -> tuple[float, Array]:
     """The mean fitness and z(m)."""
     classes = group_classes(model)
-    is_reduced = math.prod(classes) > _REDUCE_FROM and low_rank.applies(model) and max(classes) <= MAX_REDUCED
+    is_reduced = math.prod(classes) > _REDUCE_FROM and two_groups.applies(model) and max(classes) <= MAX_REDUCED
     if not is_reduced:
         require_classes(model)
     diagram = Diagram(model)
@@ -52,7 +52,7 @@ def solve(model: Model) -> tuple[float, Array]:
     with one_thread():
         kinds = as_changes(diagram.groups(model, classes))
         if is_reduced:
-            deficit, births = low_rank.solve(model, diagram, kinds)
+            deficit, births = two_groups.solve(model, diagram, kinds)
         else:
             deficit, births = Renewal(model, diagram, kinds, np.ones(math.prod(classes))).solve()
             births = cells_by_dead_copies(kinds[0][1], births)

@@ -14,9 +14,9 @@ import scipy
 from qsym._progress import progress
 from qsym.errors import TooLargeError
 from qsym.model import Model
-from qsym.numeric.generated import Array
-from qsym.numeric.generation import Diagram, Generation, cells_by_dead_copies
-from qsym.numeric.groups import group_classes
+from qsym.numeric.division.cell import Diagram, Generation, cells_by_dead_copies
+from qsym.numeric.division.group import group_classes
+from qsym.numeric.formulas import Array
 
 MAX_DIVISIONS = 1e9  # rounding grows as Λt × 1e-16
 MAX_WORK = 2e11

@@ -9,8 +9,8 @@ import numpy as np
 
 from qsym._jit import kernel
 from qsym.model import Model
-from qsym.numeric.generated import Array, Indices
-from qsym.numeric.strands import random_strand, strand_kernel, strand_states
+from qsym.numeric.division.strand import random_strand, strand_kernel, strand_states
+from qsym.numeric.formulas import Array, Indices
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,11 @@ import numpy as np
 
 from qsym._progress import progress
 from qsym.model import Model
-from qsym.numeric.generated import Array, shares
-from qsym.numeric.generation import Diagram, Generation, cells_by_dead_copies
-from qsym.numeric.groups import group_classes
-from qsym.numeric.landscape import Diagonal, log_deficits
+from qsym.numeric.closed_form.landscape import Diagonal
+from qsym.numeric.division.cell import Diagram, Generation, cells_by_dead_copies, standing_cells
+from qsym.numeric.division.group import group_classes
+from qsym.numeric.division.rates import log_deficits
+from qsym.numeric.formulas import Array, shares
 
 
 def steady_fractions(model: Model) -> Array:
@@ -49,9 +50,3 @@ def steady_fractions(model: Model) -> Array:
         source[tied] = inflow[tied] / diagonal.slope(deficit)[tied]
         births, inflow = descend(source)
     return standing_cells(diagram, cells_by_dead_copies(kinds[0][1], births), deficit)
-
-
-def standing_cells(diagram: Diagram, births: Array, deficit: float) -> Array:
-    """Fractions of the population from births by non-viable copies: a cell stands for 1/(κ + κ̄)."""
-    cells = births.clip(0) / births.max() * shares(deficit - log_deficits(diagram.rates).ravel())[0]
-    return (cells / cells.sum()).reshape(diagram.rates.shape)

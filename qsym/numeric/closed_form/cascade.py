@@ -7,7 +7,7 @@ from typing import NamedTuple
 import scipy
 
 from qsym._progress import progress
-from qsym.numeric.generated import Array
+from qsym.numeric.formulas import Array
 
 Retained = tuple[int, ...]
 

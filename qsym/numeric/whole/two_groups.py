@@ -11,10 +11,10 @@ import scipy
 from qsym._progress import progress
 from qsym.errors import TooLargeError
 from qsym.model import Model
-from qsym.numeric.generated import Array
-from qsym.numeric.generation import Diagram, cells_by_dead_copies
-from qsym.numeric.groups import Group, one_copy_among_random
-from qsym.numeric.renewal import Kinds, Renewal
+from qsym.numeric.division.cell import Diagram, cells_by_dead_copies
+from qsym.numeric.division.group import Group, one_copy_among_random
+from qsym.numeric.formulas import Array
+from qsym.numeric.whole.perron import Kinds, Renewal
 
 MAX_RANK = 500
 _RESIDUAL = 1e-10

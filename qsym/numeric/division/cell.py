@@ -5,37 +5,23 @@ which branches with the same future are merged: the single peak is two nodes wid
 the doses. The product is applied group by group, carrying only the pairs (node, classes so far) that can occur.
 """
 
-import functools
 import math
 from collections.abc import Sequence
-from contextlib import AbstractContextManager
-from typing import Any
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from qsym import _checks
 from qsym._jit import kernel
 from qsym.errors import TooLargeError
 from qsym.model import Model
-from qsym.numeric.generated import Array, Indices
-from qsym.numeric.groups import Group, build_groups
-from qsym.numeric.landscape import along_axes, class_rates, daughters
+from qsym.numeric.division.group import Group, build_groups
+from qsym.numeric.division.rates import class_rates, log_deficits
+from qsym.numeric.division.strand import daughters
+from qsym.numeric.formulas import Array, Indices, shares
+from qsym.numeric.linear import along_axes
 
 MAX_TERMS = 40_000_000
 MAX_GROUP_ENTRIES = 50_000_000
-
-
-def one_thread() -> AbstractContextManager[Any]:
-    """Keep BLAS serial. On these thin products threads cost more than they save, and move the last digits."""
-    return _blas().limit(limits=1, user_api="blas")
-
-
-@functools.cache
-def _blas() -> ThreadpoolController:
-    import scipy.linalg  # noqa: F401  scipy has a BLAS of its own, which must be loaded to be found
-
-    return ThreadpoolController()
 
 
 class Diagram:
@@ -146,3 +132,9 @@ def merge(terms: Array, targets: Indices, outcomes: int) -> Array:
 def cells_by_dead_copies(groups: Sequence[Group], newborn: Array) -> Array:
     """Newborn cells by non-viable copies, from the same by the class of their templates."""
     return along_axes([group.dead for group in groups], newborn)
+
+
+def standing_cells(diagram: Diagram, births: Array, deficit: float) -> Array:
+    """Fractions of the population from births by non-viable copies: a cell stands for 1/(κ + κ̄)."""
+    cells = births.clip(0) / births.max() * shares(deficit - log_deficits(diagram.rates).ravel())[0]
+    return (cells / cells.sum()).reshape(diagram.rates.shape)

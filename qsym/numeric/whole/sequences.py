@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from qsym import _checks
-from qsym.numeric.evolution import Process, evolve
-from qsym.numeric.generated import Array, Indices
+from qsym.numeric.formulas import Array, Indices
+from qsym.numeric.whole.time_course import Process, evolve
 from qsym.symbolic import symbols
 from qsym.symbolic.genomes import Aged, GenomeSpace, complement, unordered
 from qsym.symbolic.master_equations import (

@@ -1,0 +1,1 @@
+"""The winning class at infinite length, from its Euler-Lotka equation. No distribution is computed."""

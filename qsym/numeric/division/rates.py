@@ -1,0 +1,37 @@
+"""Division rates by class. Arrays have an axis for each group, indexed by its non-viable copies."""
+
+import math
+
+import numpy as np
+
+from qsym import _checks
+from qsym.errors import TooLargeError
+from qsym.model import MAX_LANDSCAPE_CLASSES, Model
+from qsym.numeric.formulas import Array
+
+MAX_COPIES = 400
+
+
+def class_rates(model: Model) -> Array:
+    """κ(m), the division rate by non-viable copies."""
+    shape = [n + 1 for n in model.karyotype.copies]
+    if math.prod(shape) > MAX_LANDSCAPE_CLASSES or max(shape) > MAX_COPIES + 1:
+        instead = (
+            "qsym.simulate"
+            if model.finite_length or model.landscape is not None
+            else ("qsym.mean_fitness, qsym.retained_copies or qsym.simulate")
+        )
+        raise TooLargeError(
+            f"this karyotype has {_checks.large(math.prod(shape))} classes and up to {max(shape) - 1:,} copies "
+            f"in a group; the limits are {MAX_LANDSCAPE_CLASSES:,} and {MAX_COPIES}. Call {instead} instead"
+        )
+    if model.landscape is not None:
+        return np.flip(model.landscape).copy()
+    rates = np.ones(shape)
+    rates[(slice(-1),) * len(shape)] = model.k
+    return rates
+
+
+def log_deficits(rates: Array) -> Array:
+    """log(κ_max/κ). A growth rate is held as its own deficit, which stays accurate when it is tiny."""
+    return np.log1p((rates.max() - rates) / rates)

@@ -1,0 +1,29 @@
+"""Linear algebra that several solvers share."""
+
+import functools
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from typing import Any
+
+from threadpoolctl import ThreadpoolController
+
+from qsym.numeric.formulas import Array
+
+
+def one_thread() -> AbstractContextManager[Any]:
+    """Keep BLAS serial. On these thin products threads cost more than they save, and move the last digits."""
+    return _blas().limit(limits=1, user_api="blas")
+
+
+@functools.cache
+def _blas() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  scipy has a BLAS of its own, which must be loaded to be found
+
+    return ThreadpoolController()
+
+
+def along_axes(matrices: Sequence[Array], values: Array) -> Array:
+    """The Kronecker product of the matrices, times `values`, as a flat array."""
+    for matrix in matrices:
+        values = values.reshape(matrix.shape[1], -1).T @ matrix.T
+    return values.ravel()

@@ -1,0 +1,1 @@
+"""Solvers that hold a number for every class of cell, and so serve small genomes."""
