@@ -9,8 +9,8 @@ from qsym import _checks
 from qsym._provenance import attributes, labelled
 from qsym.model import Model, require_model
 from qsym.numeric.closed_form.cascade import Transition, find_transitions
-from qsym.numeric.closed_form.landscape import UNIT_GRID, Diagonal
-from qsym.numeric.closed_form.peak import Peak
+from qsym.numeric.closed_form.landscape import UNIT_GRID, EulerLotka
+from qsym.numeric.closed_form.peak import Peak, points_of
 from qsym.numeric.division.rates import class_rates
 from qsym.numeric.formulas import Array
 from qsym.numeric.linear import one_thread
@@ -59,7 +59,7 @@ def error_threshold(model: Model) -> float:
     """
     _require_infinite_length(model, "error_threshold")
     if model.landscape is not None:
-        return Diagonal(model).threshold()
+        return EulerLotka(model).threshold()
     return Peak(model).threshold(model.k, model.repair, model.p)
 
 
@@ -74,14 +74,14 @@ def transitions(model: Model) -> tuple[Transition, ...]:
         peak = Peak(model)
         grid = 1.001 * peak.threshold(model.k, model.repair, model.p) * UNIT_GRID
         return find_transitions(lambda mu: _peak_winner(peak, model, mu)[1], grid)
-    diagonal = Diagonal(model)
-    diagonal.threshold()  # refuses a last transition that rounding would decide
+    equations = EulerLotka(model)
+    equations.threshold()  # refuses a last transition that rounding would decide
 
     def winner(mu: float) -> tuple[int, ...]:
-        diagonal.set_mu(mu)
-        return diagonal.winner()[1]
+        equations.set_mu(mu)
+        return equations.winner()[1]
 
-    return find_transitions(winner, diagonal.search_grid())
+    return find_transitions(winner, equations.search_grid())
 
 
 def steady_state(model: Model | SequenceModel) -> "xr.DataArray":
@@ -132,11 +132,11 @@ def trajectory(model: Model | SequenceModel, times: ArrayLike) -> "xr.Dataset":
 
 
 def fitness_and_copies(model: Model) -> tuple[float, tuple[int, ...]]:
-    return _peak_winner(Peak(model), model, model.mu) if model.landscape is None else Diagonal(model).winner()
+    return _peak_winner(Peak(model), model, model.mu) if model.landscape is None else EulerLotka(model).winner()
 
 
 def _peak_winner(peak: Peak, model: Model, mu: float) -> tuple[float, tuple[int, ...]]:
-    fitness, retained = peak.solve(np.array([[model.k, mu, model.repair, model.p]]))
+    fitness, retained = peak.solve(points_of(k=model.k, mu=mu, repair=model.repair, p=model.p))
     return float(fitness[0]), tuple(retained[0].tolist())
 
 

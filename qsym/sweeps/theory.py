@@ -9,7 +9,7 @@ import numpy as np
 from qsym._progress import progress
 from qsym.model import Model, segregation_chance
 from qsym.numeric.api import fitness_and_copies, mean_fitness
-from qsym.numeric.closed_form.peak import Peak
+from qsym.numeric.closed_form.peak import Peak, points_of
 from qsym.numeric.formulas import Array, Indices
 from qsym.sweeps.grid import CONTINUOUS, Grid, Index, changed
 from qsym.sweeps.store import Store
@@ -35,7 +35,7 @@ def solve_grid(grid: Grid, store: Store, fail: Fail) -> Array:
         values |= {name: column[index[name]] for name, column in columns.items()}
         if "epsilon" in values:
             values["mu"] = values.pop("epsilon") * float(model.karyotype.total_length)
-        fitness, retained = Peak(model).solve(np.column_stack(np.broadcast_arrays(*values.values())).astype(float))
+        fitness, retained = Peak(model).solve(points_of(p=values.pop("segregation"), **values))
         return np.array([fitness, retained.sum(axis=1)])
 
     def one_by_one(points: Indices) -> Array:

@@ -77,7 +77,7 @@ def test_the_bound_finds_the_best_class_from_any_first_guess():
     example = model([30, 20, 9, 4, 2], 3, k=1000, mu=2.5, repair=0, segregation=0.97)
     classes, values = roots(example)
     groups, retained = peak.Peak(example)._groups, np.ones(5, np.int64)
-    point = np.array([example.k, example.mu, 0, example.p])
+    (point,) = peak.points_of(k=example.k, mu=example.mu, repair=0, p=example.p)
     odds = peak._bound_rest(point, values[0] / (example.k - values[0]), *groups, retained, 10**6)
     assert example.k * odds / (1 + odds) == pytest.approx(values.max()) != values[0]
     assert tuple(retained) == tuple(classes[values.argmax()])

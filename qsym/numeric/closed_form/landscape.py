@@ -21,7 +21,7 @@ UNIT_GRID = np.union1d(np.geomspace(1e-12, 1, 97), np.linspace(0, 1, 129)[1:])
 _TIE = 3e-14  # a class is tied if its equation holds to this share of its terms
 
 
-class Diagonal:
+class EulerLotka:
     """The diagonal of the next-generation operator, as a function of the growth rate."""
 
     def __init__(self, model: Model) -> None:

@@ -8,6 +8,7 @@ import itertools
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from qsym import _checks
 from qsym._jit import inlined
@@ -30,6 +31,14 @@ MAX_CHROMOSOMES = 1_000_000
 MAX_BOUND_STEPS = 200_000_000
 _BOX_STEPS = 40  # what a box costs besides its groups
 _ROUNDING = 8e-15  # relative error of the odds
+
+Points = NDArray[np.void]
+_POINT = np.dtype([(name, float) for name in ("k", "mu", "repair", "p")])
+
+
+def points_of(*, k: ArrayLike, mu: ArrayLike, repair: ArrayLike, p: ArrayLike) -> Points:
+    """The parameters that can vary within one compiled search, as a record for each point."""
+    return np.column_stack(np.broadcast_arrays(k, mu, repair, p)).astype(float).view(_POINT).ravel()
 
 
 @inlined
@@ -62,7 +71,7 @@ def _sift_down(queue: Indices, priority: Array) -> None:
 
 @kernel
 def _walk_hull(
-    points: Array,
+    points: Points,
     alphas: Array,
     copies: Indices,
     tolerances: Array,
@@ -70,11 +79,11 @@ def _walk_hull(
     retained: Indices,
     work: tuple[Array, Array, Array, Indices, Indices],
 ) -> None:
-    """The greatest odds along the hull, for each row (k, μ, λ, p). They are the greatest of all if p is 1/2 or 1."""
+    """The greatest odds along the hull, at each point. They are the greatest of all if p is 1/2 or 1."""
     log_u, ratio, priority, queue, added = work
     for point in range(len(points)):
-        k, p = points[point, 0], points[point, 3]
-        _tabulate(points[point, 1], points[point, 2], p, alphas, tolerances, log_u, ratio)
+        k, p = points[point]["k"], points[point]["p"]
+        _tabulate(points[point]["mu"], points[point]["repair"], p, alphas, tolerances, log_u, ratio)
         total_1 = total_2 = viable_1 = viable_2 = 0.0
         for g in range(alphas.size):
             # Every group starts at the head of the queue, and takes its place in turn.
@@ -135,7 +144,7 @@ def _linear_maximum(options: Array, starts: Indices, slopes: Array, j: Indices, 
 
 @kernel
 def _bound_rest(
-    point: Array,
+    point: np.void,
     best: float,
     alphas: Array,
     copies: Indices,
@@ -149,9 +158,9 @@ def _bound_rest(
     below its chord, and the chords' greatest value over all classes is found group by group. A box whose bound
     cannot beat the best class is dropped; any other is halved, which quarters the chord's error.
     """
-    k, groups = point[0], alphas.size
+    k, groups = point["k"], alphas.size
     log_u, ratio = np.empty((2, groups)), np.empty((2, groups))
-    _tabulate(point[1], point[2], point[3], alphas, tolerances, log_u, ratio)
+    _tabulate(point["mu"], point["repair"], point["p"], alphas, tolerances, log_u, ratio)
     options, starts = np.empty((copies.sum(), 4)), np.zeros(groups + 1, np.int64)
     _list_options(log_u, ratio, copies, options, starts)
     if starts[-1] == groups or ratio[0].max() == 1:
@@ -202,7 +211,7 @@ def _bound_rest(
 
 
 class Peak:
-    """The search, for one karyotype and tolerance, at any number of points (k, μ, λ, p)."""
+    """The search, for one karyotype and tolerance, at any number of `points_of`."""
 
     def __init__(self, model: Model) -> None:
         karyotype = model.karyotype
@@ -217,38 +226,38 @@ class Peak:
             np.array(model.tolerances, dtype=float),
         )
 
-    def _search(self, points: Array) -> tuple[Array, Indices]:
+    def _search(self, points: Points) -> tuple[Array, Indices]:
         copies = self._groups[1]
         best, retained = np.empty(len(points)), np.empty((len(points), len(copies)), np.int64)
         # Allocating here, not in the kernel, takes a second off its compilation.
         tables = np.empty((2, 2, len(copies)))
         work = (*tables, np.empty(len(copies)), np.empty_like(copies), np.empty(copies.sum(), np.int64))
         _walk_hull(points, *self._groups, best, retained, work)
-        partial = (points[:, 3] > 0.5) & (points[:, 3] < 1) & (points[:, 2] < 1)
+        partial = (points["p"] > 0.5) & (points["p"] < 1) & (points["repair"] < 1)
         for i in np.flatnonzero(partial):
             best[i] = _bound_rest(points[i], best[i], *self._groups, retained[i], MAX_BOUND_STEPS)
             if math.isnan(best[i]):
                 raise TooLargeError(
-                    f"at segregation={points[i, 3]}, the best class was not proved best within the limit of "
+                    f"at segregation={points['p'][i]}, the best class was not proved best within the limit of "
                     f"{MAX_BOUND_STEPS:,} steps; use fewer groups, 'random' or 'immortal', or qsym.simulate"
                 )
         return best, retained
 
-    def solve(self, points: Array) -> tuple[Array, Indices]:
+    def solve(self, points: Points) -> tuple[Array, Indices]:
         """The mean fitness and the retained copies at each point."""
         roots, retained = self._roots(points)
-        past_threshold = (roots <= 1 + _ROUNDING) & (roots < points[:, 0])
+        past_threshold = (roots <= 1 + _ROUNDING) & (roots < points["k"])
         retained[past_threshold] = 0
-        retained[points[:, 1] == 0] = self._groups[1]  # with no mutation the clone stays as it is
+        retained[points["mu"] == 0] = self._groups[1]  # with no mutation the clone stays as it is
         return np.where(past_threshold, 1.0, roots), retained
 
-    def _roots(self, points: Array) -> tuple[Array, Indices]:
+    def _roots(self, points: Points) -> tuple[Array, Indices]:
         best, retained = self._search(points)
         with np.errstate(divide="ignore", over="ignore"):
-            return points[:, 0] / (1 + 1 / best), retained
+            return points["k"] / (1 + 1 / best), retained
 
     def threshold(self, k: float, repair: float, p: float) -> float:
         def margin(mu: float) -> float:
-            return self._roots(np.array([[k, mu, repair, p]]))[0][0] - 1
+            return self._roots(points_of(k=k, mu=mu, repair=repair, p=p))[0][0] - 1
 
         return last_positive(margin, 0, next(mu for mu in map(math.exp2, itertools.count()) if margin(mu) < 0))

@@ -24,7 +24,7 @@ MAX_TERMS = 40_000_000
 MAX_GROUP_ENTRIES = 50_000_000
 
 
-class Diagram:
+class RateDiagram:
     """A model's landscape as a decision diagram."""
 
     def __init__(self, model: Model) -> None:
@@ -56,7 +56,7 @@ def _cap(rates: Array, axis: int) -> int:
     return int(np.flatnonzero(changes.reshape(len(changes), -1).any(axis=1)).max(initial=-1)) + 1
 
 
-class Generation:
+class CellDivision:
     """Sends newborn cells, by the class of their templates, to *outcomes*: a rate and the class handed on.
 
     With `changes`, the groups' `moves` hold only their difference from what happens without mutation, and so
@@ -68,7 +68,7 @@ class Generation:
         For each outcome, its index in ``diagram.levels`` and its class.
     """
 
-    def __init__(self, diagram: Diagram, groups: Sequence[Group], *, changes: bool = False) -> None:
+    def __init__(self, diagram: RateDiagram, groups: Sequence[Group], *, changes: bool = False) -> None:
         self.size = math.prod(len(group.clean) for group in groups)
         self.terms = 0
         self._layers: list[tuple[Array, Indices, int]] = []
@@ -134,7 +134,7 @@ def cells_by_dead_copies(groups: Sequence[Group], newborn: Array) -> Array:
     return along_axes([group.dead for group in groups], newborn)
 
 
-def standing_cells(diagram: Diagram, births: Array, deficit: float) -> Array:
+def standing_cells(diagram: RateDiagram, births: Array, deficit: float) -> Array:
     """Fractions of the population from births by non-viable copies: a cell stands for 1/(κ + κ̄)."""
     cells = births.clip(0) / births.max() * shares(deficit - log_deficits(diagram.rates).ravel())[0]
     return (cells / cells.sum()).reshape(diagram.rates.shape)

@@ -14,7 +14,7 @@ import scipy
 
 from qsym._progress import progress
 from qsym.model import Model
-from qsym.numeric.division.cell import Diagram, Generation
+from qsym.numeric.division.cell import CellDivision, RateDiagram
 from qsym.numeric.division.group import Group
 from qsym.numeric.division.rates import log_deficits
 from qsym.numeric.formulas import Array, shares
@@ -38,13 +38,13 @@ def as_changes(kinds: Kinds) -> Kinds:
     return kinds
 
 
-class Renewal:
+class PerronProblem:
     """The eigenproblem for groups whose `moves` hold changes. `everywhere` is one birth in each class."""
 
-    def __init__(self, model: Model, diagram: Diagram, kinds: Kinds, everywhere: Array) -> None:
+    def __init__(self, model: Model, diagram: RateDiagram, kinds: Kinds, everywhere: Array) -> None:
         self._everywhere = everywhere / np.abs(everywhere).max()
         self._balance = self._last = np.ones(everywhere.size)
-        self._generations = [(count, Generation(diagram, groups, changes=True)) for count, groups in kinds]
+        self._divisions = [(count, CellDivision(diagram, groups, changes=True)) for count, groups in kinds]
         self._level_deficits = log_deficits(diagram.levels)
         unmutated = diagram.capped_rates[np.ix_(*(group.clean for group in kinds[0][1]))]
         self._unmutated_level = np.searchsorted(diagram.levels, unmutated.ravel())
@@ -58,13 +58,13 @@ class Renewal:
         counted, surplus = shares(self._level_deficits - deficit)
         surplus = surplus[self._unmutated_level]
         units = self._balance * self.turnover / (np.abs(surplus) + self.turnover)
-        weights = [count * counted[generation.level] for count, generation in self._generations]
+        weights = [count * counted[division.level] for count, division in self._divisions]
 
         def apply(vector: Array) -> Array:
             births = vector * units
             result = surplus * births
-            for (_, generation), weight in zip(self._generations, weights, strict=True):
-                result += generation.by_class(generation(births) * weight)
+            for (_, division), weight in zip(self._divisions, weights, strict=True):
+                result += division.by_class(division(births) * weight)
             return result / (self._balance * self.turnover)
 
         start = start / units

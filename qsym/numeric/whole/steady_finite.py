@@ -7,12 +7,12 @@ import numpy as np
 from qsym import _checks
 from qsym.errors import TooLargeError
 from qsym.model import Model
-from qsym.numeric.division.cell import Diagram, cells_by_dead_copies, standing_cells
+from qsym.numeric.division.cell import RateDiagram, cells_by_dead_copies, standing_cells
 from qsym.numeric.division.group import group_classes
 from qsym.numeric.formulas import Array
 from qsym.numeric.linear import one_thread
 from qsym.numeric.whole import two_groups
-from qsym.numeric.whole.perron import Renewal, as_changes
+from qsym.numeric.whole.perron import PerronProblem, as_changes
 
 MAX_CLASSES = 250_000
 MAX_REDUCED = 5_000  # classes in each of two groups
@@ -39,7 +39,7 @@ def solve(model: Model) -> tuple[float, Array]:
     is_reduced = math.prod(classes) > _REDUCE_FROM and two_groups.applies(model) and max(classes) <= MAX_REDUCED
     if not is_reduced:
         require_classes(model)
-    diagram = Diagram(model)
+    diagram = RateDiagram(model)
     if model.epsilon == 0:
         return float(diagram.rates.flat[0]), np.eye(1, diagram.rates.size).reshape(diagram.rates.shape)
     if model.epsilon < _LEAST_EPSILON:
@@ -54,7 +54,7 @@ def solve(model: Model) -> tuple[float, Array]:
         if is_reduced:
             deficit, births = two_groups.solve(model, diagram, kinds)
         else:
-            deficit, births = Renewal(model, diagram, kinds, np.ones(math.prod(classes))).solve()
+            deficit, births = PerronProblem(model, diagram, kinds, np.ones(math.prod(classes))).solve()
             births = cells_by_dead_copies(kinds[0][1], births)
     fitness, fractions = float(diagram.levels[-1] * math.exp(-deficit)), standing_cells(diagram, births, deficit)
     if not abs((fractions * diagram.rates).sum() - fitness) < 1e-8 * diagram.levels[-1]:

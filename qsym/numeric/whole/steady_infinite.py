@@ -7,8 +7,8 @@ import numpy as np
 
 from qsym._progress import progress
 from qsym.model import Model
-from qsym.numeric.closed_form.landscape import Diagonal
-from qsym.numeric.division.cell import Diagram, Generation, cells_by_dead_copies, standing_cells
+from qsym.numeric.closed_form.landscape import EulerLotka
+from qsym.numeric.division.cell import CellDivision, RateDiagram, cells_by_dead_copies, standing_cells
 from qsym.numeric.division.group import group_classes
 from qsym.numeric.division.rates import log_deficits
 from qsym.numeric.formulas import Array, shares
@@ -16,11 +16,11 @@ from qsym.numeric.formulas import Array, shares
 
 def steady_fractions(model: Model) -> Array:
     """z(m), the long-time limit from a clone of the master."""
-    diagram, diagonal = Diagram(model), Diagonal(model)
+    diagram, equations = RateDiagram(model), EulerLotka(model)
     kinds = diagram.groups(model, group_classes(model))
-    generations = [(count, Generation(diagram, groups)) for count, groups in kinds]
-    deficit, tied = diagonal.solve()
-    gap, counted = -diagonal.excess(deficit), shares(log_deficits(diagram.levels) - deficit)[0]
+    divisions = [(count, CellDivision(diagram, groups)) for count, groups in kinds]
+    deficit, tied = equations.solve()
+    gap, counted = -equations.excess(deficit), shares(log_deficits(diagram.levels) - deficit)[0]
     shell = functools.reduce(np.add.outer, map(np.arange, diagram.rates.shape)).ravel()
 
     def descend(source: Array) -> tuple[Array, Array]:
@@ -32,8 +32,8 @@ def steady_fractions(model: Model) -> Array:
             fed = here & ~tied & (inflow > 0)
             births[fed] += inflow[fed] / gap[fed]
             inflow[fed], log_scales[lost] = 0, log_scale
-            for count, generation in generations:
-                flow = generation.by_class(generation(births * here) * counted[generation.level])
+            for count, division in divisions:
+                flow = division.by_class(division(births * here) * counted[division.level])
                 inflow += count * flow * (shell > lost)
             # A long chain of losses multiplies many small or large factors, so each shell has its own scale.
             if inflow.any() and not source[shell > lost].any():
@@ -47,6 +47,6 @@ def steady_fractions(model: Model) -> Array:
     births, inflow = descend(source)
     while inflow.any():
         source = np.zeros(source.size)
-        source[tied] = inflow[tied] / diagonal.slope(deficit)[tied]
+        source[tied] = inflow[tied] / equations.slope(deficit)[tied]
         births, inflow = descend(source)
     return standing_cells(diagram, cells_by_dead_copies(kinds[0][1], births), deficit)

@@ -14,7 +14,7 @@ import scipy
 from qsym._progress import progress
 from qsym.errors import TooLargeError
 from qsym.model import Model
-from qsym.numeric.division.cell import Diagram, Generation, cells_by_dead_copies
+from qsym.numeric.division.cell import CellDivision, RateDiagram, cells_by_dead_copies
 from qsym.numeric.division.group import group_classes
 from qsym.numeric.formulas import Array
 
@@ -38,24 +38,24 @@ class Process:
 
 def cell_process(model: Model) -> Process:
     """A cell is held, for each daughter, as its rate and the class that it will hand on; and once more by m."""
-    diagram = Diagram(model)
+    diagram = RateDiagram(model)
     kinds = diagram.groups(model, group_classes(model))
-    generations = [Generation(diagram, groups) for _, groups in kinds]
+    divisions = [CellDivision(diagram, groups) for _, groups in kinds]
     fastest = diagram.levels[-1]
-    rates = [diagram.levels[generation.level] for generation in generations] + [diagram.rates.ravel()]
+    rates = [diagram.levels[division.level] for division in divisions] + [diagram.rates.ravel()]
     bounds = np.cumsum([len(part) for part in rates])[:-1]
     dividing = np.concatenate(rates) / fastest
     waiting = 1 - dividing
 
     def step(state: Array) -> Array:
-        parts = zip(kinds, generations, np.split(state * dividing, bounds), strict=False)
-        births = np.sum([count * generation.by_class(part) for (count, _), generation, part in parts], axis=0)
-        born = [generation(births) for generation in generations] + [cells_by_dead_copies(kinds[0][1], births)]
+        parts = zip(kinds, divisions, np.split(state * dividing, bounds), strict=False)
+        births = np.sum([count * division.by_class(part) for (count, _), division, part in parts], axis=0)
+        born = [division(births) for division in divisions] + [cells_by_dead_copies(kinds[0][1], births)]
         return state * waiting + np.concatenate(born)
 
-    master = [(g.child == 0) & (part == diagram.rates.flat[0]) for g, part in zip(generations, rates, strict=False)]
+    master = [(g.child == 0) & (part == diagram.rates.flat[0]) for g, part in zip(divisions, rates, strict=False)]
     start = np.concatenate([*master, np.arange(diagram.rates.size) == 0]).astype(float)
-    return Process(step, start, fastest, diagram.rates.size, sum(g.terms for g in generations))
+    return Process(step, start, fastest, diagram.rates.size, sum(g.terms for g in divisions))
 
 
 def evolve(process: Process, times: Array) -> Array:

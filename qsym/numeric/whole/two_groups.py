@@ -11,10 +11,10 @@ import scipy
 from qsym._progress import progress
 from qsym.errors import TooLargeError
 from qsym.model import Model
-from qsym.numeric.division.cell import Diagram, cells_by_dead_copies
+from qsym.numeric.division.cell import RateDiagram, cells_by_dead_copies
 from qsym.numeric.division.group import Group, one_copy_among_random
 from qsym.numeric.formulas import Array
-from qsym.numeric.whole.perron import Kinds, Renewal
+from qsym.numeric.whole.perron import Kinds, PerronProblem
 
 MAX_RANK = 500
 _RESIDUAL = 1e-10
@@ -87,7 +87,7 @@ class _Basis:
         self._images = np.concatenate([self._images, images.transpose(1, 2, 0)], axis=2)
 
 
-def solve(model: Model, diagram: Diagram, kinds: Kinds) -> tuple[float, Array]:
+def solve(model: Model, diagram: RateDiagram, kinds: Kinds) -> tuple[float, Array]:
     """The steady state's deficit, and its births by non-viable copies."""
     ((count, groups),) = kinds
     rows = _Basis(groups[0], one_copy_among_random(model, 0), model.epsilon)
@@ -97,14 +97,14 @@ def solve(model: Model, diagram: Diagram, kinds: Kinds) -> tuple[float, Array]:
         while max(rows.rank, columns.rank) <= MAX_RANK:
             reduced = [rows.reduced(), columns.reduced()]
             everywhere = np.outer(*(basis.vectors.sum(axis=0) for basis in (rows, columns))).ravel()
-            renewal = Renewal(model, diagram, [(count, reduced)], everywhere)
-            deficit, births = renewal.estimate(guess, precision=1e-4 * residual)
+            problem = PerronProblem(model, diagram, [(count, reduced)], everywhere)
+            deficit, births = problem.estimate(guess, precision=1e-4 * residual)
             births = births.reshape(rows.rank, columns.rank)
             leaving = {rows: rows.leaving(births), columns: columns.leaving(births.T)}
-            leaving = {basis: part / renewal.turnover for basis, part in leaving.items()}
+            leaving = {basis: part / problem.turnover for basis, part in leaving.items()}
             residual = max(float(np.linalg.norm(part)) for part in leaving.values())
             if residual < _RESIDUAL:
-                deficit, births = renewal.estimate((deficit, births.ravel()), precision=0)
+                deficit, births = problem.estimate((deficit, births.ravel()), precision=0)
                 return deficit, cells_by_dead_copies(reduced, births)
             for basis, part in leaving.items():
                 if np.linalg.norm(part) > _MAIN * residual:
