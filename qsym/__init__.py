@@ -4,7 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from qsym._version import __version__
-from qsym.errors import DriftWarning, FailedPointWarning, KaryotypeWarning, QsymWarning, TooLargeError
+from qsym.errors import AccuracyError, DriftWarning, FailedPointWarning, KaryotypeWarning, QsymWarning, TooLargeError
 from qsym.karyotype import Karyotype
 from qsym.model import Model
 
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from qsym.sweeps import model_of, replay, sweep
 
 __all__ = [
-    "DriftWarning", "FailedPointWarning", "Karyotype", "KaryotypeWarning", "Model", "QsymWarning",
+    "AccuracyError", "DriftWarning", "FailedPointWarning", "Karyotype", "KaryotypeWarning", "Model", "QsymWarning",
     "SequenceModel", "TooLargeError", "__version__", "error_threshold", "load", "mean_fitness", "model_of",
     "numeric", "plot", "replay", "retained_copies", "save", "simulate", "steady_state", "sweep", "symbolic",
     "trajectory", "transitions",

@@ -5,6 +5,10 @@ class TooLargeError(ValueError):
     """The work asked for is past a documented size limit."""
 
 
+class AccuracyError(TooLargeError, RuntimeError):
+    """A solver reached its limits before it could vouch for its result."""
+
+
 class QsymWarning(UserWarning):
     """Base class of qsym's warnings."""
 

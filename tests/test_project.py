@@ -53,6 +53,14 @@ def test_imports_flow_one_way():
         assert part != "simulation" or not ("symbolic" in used or "sympy" in libraries), path
 
 
+def test_a_question_passes_through_numeric_once():
+    order = ["formulas", "linear", "division", "closed_form", "whole", "solvers", "api", "__init__"]
+    for path in (ROOT / "qsym" / "numeric").rglob("*.py"):
+        part = path.relative_to(ROOT / "qsym" / "numeric").parts[0].removesuffix(".py")
+        used = {name.split(".")[2] for name in imports(path) if name.startswith("qsym.numeric.")}
+        assert all(order.index(other) <= order.index(part) for other in used), path
+
+
 def test_importing_qsym_loads_no_slow_library():
     script = "import sys, qsym; print(*{'sympy', 'numba', 'scipy', 'xarray', 'matplotlib'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script]).strip() == b""

@@ -9,9 +9,9 @@ from qsym.numeric.api import (
     transitions,
 )
 from qsym.numeric.closed_form.cascade import Transition
+from qsym.numeric.division.group import count_classes
 from qsym.numeric.formulas import source
 from qsym.numeric.whole.sequences import SequenceModel
-from qsym.numeric.whole.steady_finite import count_classes
 
 __all__ = [
     "SequenceModel", "Transition", "count_classes", "error_threshold", "mean_fitness", "retained_copies",

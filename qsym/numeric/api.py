@@ -1,4 +1,4 @@
-"""The theory's public functions. They check their arguments, pick a solver and label its result."""
+"""The theory's public functions. They check their arguments, ask `solvers` and label its result."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -8,15 +8,11 @@ from numpy.typing import ArrayLike
 from qsym import _checks
 from qsym._provenance import attributes, labelled
 from qsym.model import Model, require_model
-from qsym.numeric.closed_form.cascade import Transition, find_transitions
-from qsym.numeric.closed_form.landscape import UNIT_GRID, EulerLotka
-from qsym.numeric.closed_form.peak import Peak, points_of
+from qsym.numeric.closed_form.cascade import Transition
 from qsym.numeric.division.rates import class_rates
 from qsym.numeric.formulas import Array
-from qsym.numeric.linear import one_thread
-from qsym.numeric.whole import steady_finite, steady_infinite
+from qsym.numeric.solvers import answer
 from qsym.numeric.whole.sequences import SequenceDynamics, SequenceModel
-from qsym.numeric.whole.time_course import cell_process, evolve
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -39,7 +35,7 @@ def mean_fitness(model: Model | SequenceModel) -> float:
         dynamics = SequenceDynamics(model)
         return float(dynamics.steady_state() @ dynamics.rates)
     require_model(model)
-    return steady_finite.solve(model)[0] if model.finite_length else fitness_and_copies(model)[0]
+    return answer("mean_fitness", model)
 
 
 def retained_copies(model: Model) -> tuple[int, ...]:
@@ -47,8 +43,8 @@ def retained_copies(model: Model) -> tuple[int, ...]:
 
     Of classes that tie, the one with the fewest is named. With no mutation at all, every copy is kept.
     """
-    _require_infinite_length(model, "retained_copies")
-    return fitness_and_copies(model)[1]
+    require_model(model)
+    return answer("retained_copies", model)[1]
 
 
 def error_threshold(model: Model) -> float:
@@ -57,10 +53,8 @@ def error_threshold(model: Model) -> float:
     On a `landscape`, it is the μ past which no clean template is kept, so that the mean fitness is the rate of
     a cell with no viable copy. That is the last of the `transitions`.
     """
-    _require_infinite_length(model, "error_threshold")
-    if model.landscape is not None:
-        return EulerLotka(model).threshold()
-    return Peak(model).threshold(model.k, model.repair, model.p)
+    require_model(model)
+    return answer("error_threshold", model)
 
 
 def transitions(model: Model) -> tuple[Transition, ...]:
@@ -69,19 +63,8 @@ def transitions(model: Model) -> tuple[Transition, ...]:
     The search bisects a grid of about 220 rates, so it can miss a class that wins for a moment between two
     stretches of one and the same other class.
     """
-    _require_infinite_length(model, "transitions")
-    if model.landscape is None:
-        peak = Peak(model)
-        grid = 1.001 * peak.threshold(model.k, model.repair, model.p) * UNIT_GRID
-        return find_transitions(lambda mu: _peak_winner(peak, model, mu)[1], grid)
-    equations = EulerLotka(model)
-    equations.threshold()  # refuses a last transition that rounding would decide
-
-    def winner(mu: float) -> tuple[int, ...]:
-        equations.set_mu(mu)
-        return equations.winner()[1]
-
-    return find_transitions(winner, equations.search_grid())
+    require_model(model)
+    return answer("transitions", model)
 
 
 def steady_state(model: Model | SequenceModel) -> "xr.DataArray":
@@ -99,7 +82,7 @@ def steady_state(model: Model | SequenceModel) -> "xr.DataArray":
         dynamics = SequenceDynamics(model)
         return xr.DataArray(dynamics.steady_state(), {"genome": dynamics.labels}, name="fraction")
     require_model(model)
-    fractions = steady_finite.solve(model)[1] if model.finite_length else steady_infinite.steady_fractions(model)
+    fractions = answer("steady_state", model)
     axes = _axes(model)
     return xr.DataArray(fractions, axes, list(axes), name="fraction", attrs=attributes(model))
 
@@ -120,33 +103,13 @@ def trajectory(model: Model | SequenceModel, times: ArrayLike) -> "xr.Dataset":
         described = {}
     else:
         require_model(model)
-        steady_finite.require_classes(model)
-        with one_thread():
-            fractions, rates = evolve(cell_process(model), times), class_rates(model)
+        fractions, rates = answer("trajectory", model, times), class_rates(model)
         axes, described = _axes(model), attributes(model)
     variables = {
         "mean_fitness": ("time", fractions @ rates.ravel()),
         "fraction": (["time", *axes], fractions.reshape(-1, *rates.shape)),
     }
     return labelled(variables, {"time": times, **axes}, described)
-
-
-def fitness_and_copies(model: Model) -> tuple[float, tuple[int, ...]]:
-    return _peak_winner(Peak(model), model, model.mu) if model.landscape is None else EulerLotka(model).winner()
-
-
-def _peak_winner(peak: Peak, model: Model, mu: float) -> tuple[float, tuple[int, ...]]:
-    fitness, retained = peak.solve(points_of(k=model.k, mu=mu, repair=model.repair, p=model.p))
-    return float(fitness[0]), tuple(retained[0].tolist())
-
-
-def _require_infinite_length(model: Model, name: str) -> None:
-    require_model(model)
-    if model.finite_length:
-        raise ValueError(
-            f"{name} needs finite_length=False: at finite length back mutation restores lost copies, so there "
-            "is no sharp threshold. Use model.replace(finite_length=False) for the limit of long sequences"
-        )
 
 
 def _checked_times(times: Any) -> Array:

@@ -8,9 +8,9 @@ import numpy as np
 
 from qsym._progress import progress
 from qsym.model import Model, segregation_chance
-from qsym.numeric.api import fitness_and_copies, mean_fitness
 from qsym.numeric.closed_form.peak import Peak, points_of
 from qsym.numeric.formulas import Array, Indices
+from qsym.numeric.solvers import answer, is_simple_peak
 from qsym.sweeps.grid import CONTINUOUS, Grid, Index, changed
 from qsym.sweeps.store import Store
 
@@ -73,7 +73,7 @@ def _compiled_model(grid: Grid, changes: dict[str, object]) -> Model | None:
         model = changed(grid.model, changes)
     except ValueError:
         return None
-    return None if model.finite_length or model.landscape is not None else model
+    return model if is_simple_peak(model) else None
 
 
 def _block_size(model: Model, chances: Array) -> int:
@@ -83,6 +83,6 @@ def _block_size(model: Model, chances: Array) -> int:
 
 def _solve(model: Model) -> tuple[float, float]:
     if model.finite_length:
-        return mean_fitness(model), math.nan
-    fitness, retained = fitness_and_copies(model)
+        return answer("mean_fitness", model), math.nan
+    fitness, retained = answer("retained_copies", model)
     return fitness, sum(retained)

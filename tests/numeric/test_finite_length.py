@@ -7,7 +7,7 @@ from hypothesis import given, settings
 import qsym
 from qsym import Karyotype, Model, SequenceModel, TooLargeError
 from qsym.numeric.division import strand
-from qsym.numeric.whole import steady_finite
+from qsym.numeric.whole import perron, two_groups
 from qsym.symbolic import complement
 from reference import dense
 from support import FINITE_VALUES, INF, model, plain, small_models
@@ -73,16 +73,14 @@ def test_merging_strands_past_the_point_of_no_return_changes_nothing(rules, monk
         finite_model([10**6, 10**5], 3, mu=3.58),
     ],
 )
-def test_the_low_rank_route_agrees_with_the_direct_one(example, monkeypatch):
-    direct = steady_finite.solve(example)
-    monkeypatch.setattr(steady_finite, "_REDUCE_FROM", 0)
-    reduced = steady_finite.solve(example)
+def test_the_two_group_route_agrees_with_the_direct_one(example):
+    direct, reduced = perron.steady_state(example), two_groups.steady_state(example)
     assert reduced[0] == pytest.approx(direct[0], abs=1e-9)
     np.testing.assert_allclose(reduced[1], direct[1], atol=1e-9)
 
 
 def test_figure_3_is_consistent_with_its_own_steady_state():
-    fitness, z = steady_finite.solve(finite_model(copies=5, mu=4, alphabet=2))
+    fitness, z = two_groups.steady_state(finite_model(copies=5, mu=4, alphabet=2))
     assert 1 + 9 * z[:-1, :-1].sum() == pytest.approx(fitness, abs=1e-9)
     np.testing.assert_allclose(z, z.T, atol=1e-9)
 
@@ -159,19 +157,19 @@ def test_bad_sequence_models_are_named(master, fitness, rules, message):
 def test_nearly_tied_classes(groups, k):
     # With no repair and random segregation, one and two copies differ by 1/k only: almost a Jordan block.
     example = finite_model([10**9] * groups, k=k, repair=0)
-    fitness, z = steady_finite.solve(example)
+    fitness, z = perron.steady_state(example)
     assert fitness == pytest.approx(qsym.mean_fitness(example.replace(finite_length=False)), rel=1e-7)
     assert 1 + (k - 1) * z[(slice(2),) * groups].sum() == pytest.approx(fitness, rel=1e-9)
 
 
 def test_rates_near_the_end_of_floating_point():
-    smallest, small = (steady_finite.solve(finite_model([8, 10], 3, mu=mu, alphabet=2)) for mu in (1e-300, 1e-12))
+    smallest, small = (two_groups.steady_state(finite_model([8, 10], 3, mu=mu, alphabet=2)) for mu in (1e-300, 1e-12))
     assert smallest[0] == 10
     np.testing.assert_allclose(smallest[1], small[1], atol=1e-9)
 
 
 def test_long_chromosomes_exactly_at_the_threshold():
     long = model([130138372, 512788095, 596038122], [3, 1, 2], k=10.5, repair=1 / 3, tolerance=INF, alphabet=2)
-    fitness, z = steady_finite.solve(long.replace(mu=qsym.error_threshold(long), finite_length=True))
+    fitness, z = perron.steady_state(long.replace(mu=qsym.error_threshold(long), finite_length=True))
     assert fitness == pytest.approx(1, abs=1e-7)
     assert 1 + 9.5 * z[:-1, :-1, :-1].sum() == pytest.approx(fitness, abs=1e-9)

@@ -4,12 +4,14 @@ import itertools
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
+import numpy as np
 import scipy
 
 from qsym._progress import progress
 from qsym.numeric.formulas import Array
 
 Retained = tuple[int, ...]
+UNIT_GRID = np.union1d(np.geomspace(1e-12, 1, 97), np.linspace(0, 1, 129)[1:])
 
 
 class Transition(NamedTuple):

@@ -11,13 +11,12 @@ import scipy
 from numpy.typing import NDArray
 
 from qsym.model import Model
-from qsym.numeric.closed_form.cascade import last_positive
+from qsym.numeric.closed_form.cascade import UNIT_GRID, Retained, Transition, find_transitions, last_positive
 from qsym.numeric.division.rates import class_rates, log_deficits
 from qsym.numeric.division.strand import daughters
 from qsym.numeric.formulas import Array, clean_template, shares
 from qsym.numeric.linear import along_axes
 
-UNIT_GRID = np.union1d(np.geomspace(1e-12, 1, 97), np.linspace(0, 1, 129)[1:])
 _TIE = 3e-14  # a class is tied if its equation holds to this share of its terms
 
 
@@ -124,6 +123,25 @@ class EulerLotka:
                     )
                 return threshold
         return 0.0
+
+
+def winner(model: Model) -> tuple[float, Retained]:
+    return EulerLotka(model).winner()
+
+
+def threshold(model: Model) -> float:
+    return EulerLotka(model).threshold()
+
+
+def transitions(model: Model) -> tuple[Transition, ...]:
+    equations = EulerLotka(model)
+    equations.threshold()  # refuses a last transition that rounding would decide
+
+    def retained(mu: float) -> Retained:
+        equations.set_mu(mu)
+        return equations.winner()[1]
+
+    return find_transitions(retained, equations.search_grid())
 
 
 def _all_kept(copies: int, viable: float, dead: float) -> Array:

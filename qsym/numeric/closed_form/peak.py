@@ -14,7 +14,7 @@ from qsym import _checks
 from qsym._jit import inlined
 from qsym.errors import TooLargeError
 from qsym.model import Model
-from qsym.numeric.closed_form.cascade import last_positive
+from qsym.numeric.closed_form.cascade import UNIT_GRID, Retained, Transition, find_transitions, last_positive
 from qsym.numeric.formulas import (
     Array,
     Indices,
@@ -239,25 +239,43 @@ class Peak:
             if math.isnan(best[i]):
                 raise TooLargeError(
                     f"at segregation={points['p'][i]}, the best class was not proved best within the limit of "
-                    f"{MAX_BOUND_STEPS:,} steps; use fewer groups, 'random' or 'immortal', or qsym.simulate"
+                    f"{MAX_BOUND_STEPS:,} steps; 'random' and 'immortal' need no such search"
                 )
         return best, retained
 
     def solve(self, points: Points) -> tuple[Array, Indices]:
         """The mean fitness and the retained copies at each point."""
-        roots, retained = self._roots(points)
+        roots, retained = self.roots(points)
         past_threshold = (roots <= 1 + _ROUNDING) & (roots < points["k"])
         retained[past_threshold] = 0
         retained[points["mu"] == 0] = self._groups[1]  # with no mutation the clone stays as it is
         return np.where(past_threshold, 1.0, roots), retained
 
-    def _roots(self, points: Points) -> tuple[Array, Indices]:
+    def winner(self, model: Model, mu: float) -> tuple[float, Retained]:
+        fitness, retained = self.solve(points_of(k=model.k, mu=mu, repair=model.repair, p=model.p))
+        return float(fitness[0]), tuple(retained[0].tolist())
+
+    def roots(self, points: Points) -> tuple[Array, Indices]:
+        """The best class that keeps every group, with its growth rate, even where that is below 1."""
         best, retained = self._search(points)
         with np.errstate(divide="ignore", over="ignore"):
             return points["k"] / (1 + 1 / best), retained
 
-    def threshold(self, k: float, repair: float, p: float) -> float:
-        def margin(mu: float) -> float:
-            return self._roots(points_of(k=k, mu=mu, repair=repair, p=p))[0][0] - 1
 
-        return last_positive(margin, 0, next(mu for mu in map(math.exp2, itertools.count()) if margin(mu) < 0))
+def winner(model: Model) -> tuple[float, Retained]:
+    """The mean fitness and the retained copies."""
+    return Peak(model).winner(model, model.mu)
+
+
+def threshold(model: Model) -> float:
+    search = Peak(model)
+
+    def margin(mu: float) -> float:
+        return search.roots(points_of(k=model.k, mu=mu, repair=model.repair, p=model.p))[0][0] - 1
+
+    return last_positive(margin, 0, next(mu for mu in map(math.exp2, itertools.count()) if margin(mu) < 0))
+
+
+def transitions(model: Model) -> tuple[Transition, ...]:
+    search = Peak(model)
+    return find_transitions(lambda mu: search.winner(model, mu)[1], 1.001 * threshold(model) * UNIT_GRID)

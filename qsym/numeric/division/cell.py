@@ -20,6 +20,9 @@ from qsym.numeric.division.strand import daughters
 from qsym.numeric.formulas import Array, Indices, shares
 from qsym.numeric.linear import along_axes
 
+Kinds = Sequence[tuple[int, Sequence[Group]]]
+"""For each kind of daughter, how many there are and the groups' kernels."""
+
 MAX_TERMS = 40_000_000
 MAX_GROUP_ENTRIES = 50_000_000
 
@@ -46,7 +49,7 @@ class RateDiagram:
             if size**2 * (cap + 1) > MAX_GROUP_ENTRIES:
                 raise TooLargeError(
                     f"this model has {_checks.large(math.prod(classes))} classes, and one group's {size:,} need "
-                    f"a kernel past the limit of {MAX_GROUP_ENTRIES:,} entries; call qsym.simulate instead"
+                    f"a kernel past the limit of {MAX_GROUP_ENTRIES:,} entries"
                 )
         return [(count, build_groups(model, q, self.caps)) for q, count in daughters(model).items()]
 
@@ -82,8 +85,7 @@ class CellDivision:
             if terms > MAX_TERMS:
                 raise TooLargeError(
                     f"this model's {self.size:,} classes and {len(diagram.levels):,} different rates need more "
-                    f"than the limit of {MAX_TERMS:,} terms; call qsym.mean_fitness at infinite length, or "
-                    "qsym.simulate"
+                    f"than the limit of {MAX_TERMS:,} terms"
                 )
             keys = 2 * edges[node[:, None], viable] + (changed[:, None] | is_change)
             keys, targets = np.unique(keys * self.size + child[:, None] * classes + handed_on, return_inverse=True)

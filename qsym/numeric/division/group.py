@@ -7,10 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qsym import _checks
 from qsym._jit import kernel
+from qsym.errors import TooLargeError
 from qsym.model import Model
 from qsym.numeric.division.strand import random_strand, strand_kernel, strand_states
 from qsym.numeric.formulas import Array, Indices
+
+MAX_CLASSES = 250_000
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,18 @@ class Group:
 def group_classes(model: Model) -> list[int]:
     """The number of classes of each group."""
     return [math.comb(strand_states(model, g) + n - 1, n) for g, n in enumerate(model.karyotype.copies)]
+
+
+def count_classes(model: Model) -> int:
+    """How many classes the model's operator has, which sets the cost of solving it."""
+    return math.prod(group_classes(model))
+
+
+def require_classes(model: Model) -> None:
+    if model.finite_length and (classes := count_classes(model)) > MAX_CLASSES:
+        raise TooLargeError(
+            f"at finite length this model has {_checks.large(classes)} classes, past the limit of {MAX_CLASSES:,}"
+        )
 
 
 def build_groups(model: Model, q: float, caps: tuple[int, ...]) -> list[Group]:

@@ -16,14 +16,9 @@ def class_rates(model: Model) -> Array:
     """κ(m), the division rate by non-viable copies."""
     shape = [n + 1 for n in model.karyotype.copies]
     if math.prod(shape) > MAX_LANDSCAPE_CLASSES or max(shape) > MAX_COPIES + 1:
-        instead = (
-            "qsym.simulate"
-            if model.finite_length or model.landscape is not None
-            else ("qsym.mean_fitness, qsym.retained_copies or qsym.simulate")
-        )
         raise TooLargeError(
             f"this karyotype has {_checks.large(math.prod(shape))} classes and up to {max(shape) - 1:,} copies "
-            f"in a group; the limits are {MAX_LANDSCAPE_CLASSES:,} and {MAX_COPIES}. Call {instead} instead"
+            f"in a group; the limits are {MAX_LANDSCAPE_CLASSES:,} and {MAX_COPIES}"
         )
     if model.landscape is not None:
         return np.flip(model.landscape).copy()

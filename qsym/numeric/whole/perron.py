@@ -7,20 +7,19 @@ that problem equally well conditioned at every mutation rate.
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 import scipy
 
 from qsym._progress import progress
+from qsym.errors import AccuracyError
 from qsym.model import Model
-from qsym.numeric.division.cell import CellDivision, RateDiagram
-from qsym.numeric.division.group import Group
+from qsym.numeric.division.cell import CellDivision, Kinds, RateDiagram, cells_by_dead_copies
+from qsym.numeric.division.group import count_classes, require_classes
 from qsym.numeric.division.rates import log_deficits
 from qsym.numeric.formulas import Array, shares
-
-Kinds = Sequence[tuple[int, Sequence[Group]]]
-"""For each kind of daughter, how many there are and the groups' kernels."""
+from qsym.numeric.whole import steady_finite
 
 _DENSE_SIZE = 100
 _NOISE = 1e-14
@@ -29,13 +28,15 @@ _FAINT = 1e-3  # one rebalancing shrinks no class by more than this
 _MAX_REBALANCES = 20
 
 
-def as_changes(kinds: Kinds) -> Kinds:
-    """Take from each kernel, in place, what happens without mutation."""
-    for group in {id(group): group for _, groups in kinds for group in groups}.values():
-        classes = np.arange(len(group.clean))
-        group.moves[group.clean, classes, classes] = 0
-        group.moves[group.clean, classes, classes] = -group.moves.sum(axis=(0, 1))
-    return kinds
+def steady_state(model: Model) -> tuple[float, Array]:
+    """The mean fitness and z(m)."""
+    require_classes(model)
+    return steady_finite.solve(model, _solve)
+
+
+def _solve(model: Model, diagram: RateDiagram, kinds: Kinds) -> tuple[float, Array]:
+    deficit, births = PerronProblem(model, diagram, kinds, np.ones(count_classes(model))).solve()
+    return deficit, cells_by_dead_copies(kinds[0][1], births)
 
 
 class PerronProblem:
@@ -95,7 +96,7 @@ class PerronProblem:
             if abs(value) < _ACCEPTED and -births[births < 0].sum() < _ACCEPTED * births.sum():
                 return deficit, births
             deficit, births = self.estimate((deficit, births), _NOISE)
-        raise RuntimeError("the steady state did not converge, since classes tie too closely; call qsym.simulate")
+        raise AccuracyError("the steady state did not converge, since classes tie too closely")
 
     def estimate(self, guess: tuple[float, Array] | None, precision: float) -> tuple[float, Array]:
         """`solve`, with the eigenvalue to `precision` if it is well conditioned."""

@@ -14,7 +14,7 @@ from qsym.numeric.division.rates import log_deficits
 from qsym.numeric.formulas import Array, shares
 
 
-def steady_fractions(model: Model) -> Array:
+def fractions(model: Model) -> Array:
     """z(m), the long-time limit from a clone of the master."""
     diagram, equations = RateDiagram(model), EulerLotka(model)
     kinds = diagram.groups(model, group_classes(model))

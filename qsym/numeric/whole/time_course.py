@@ -15,8 +15,9 @@ from qsym._progress import progress
 from qsym.errors import TooLargeError
 from qsym.model import Model
 from qsym.numeric.division.cell import CellDivision, RateDiagram, cells_by_dead_copies
-from qsym.numeric.division.group import group_classes
+from qsym.numeric.division.group import group_classes, require_classes
 from qsym.numeric.formulas import Array
+from qsym.numeric.linear import one_thread
 
 MAX_DIVISIONS = 1e9  # rounding grows as Λt × 1e-16
 MAX_WORK = 2e11
@@ -34,6 +35,13 @@ class Process:
     fastest: float
     reported: int
     terms: int
+
+
+def fractions(model: Model, times: Array) -> Array:
+    """z(m) at each time."""
+    require_classes(model)
+    with one_thread():
+        return evolve(cell_process(model), times)
 
 
 def cell_process(model: Model) -> Process:
@@ -71,10 +79,7 @@ def evolve(process: Process, times: Array) -> Array:
     size = process.start.size
     dense = size <= _DENSE_SIZE and steps > size * (1 + size**2 / 1e5) and len(times) * size <= MAX_VALUES
     if spans.max() > MAX_DIVISIONS or (not dense and steps * (process.terms + 20_000) > MAX_WORK):
-        raise TooLargeError(
-            f"times up to {times.max():g} are past the limit for this model; ask for shorter times, or call "
-            "qsym.steady_state for the long-time limit"
-        )
+        raise TooLargeError(f"times up to {times.max():g} are past the limit for this model; ask for shorter times")
     states = _by_squaring(process, spans) if dense else _by_series(process, spans, int(steps))
     if not (states.sum(axis=1) > 0).all():
         raise ValueError("the landscape's rates span too wide a range for times this long; raise the least of them")

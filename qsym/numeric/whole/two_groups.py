@@ -11,20 +11,31 @@ import scipy
 from qsym._progress import progress
 from qsym.errors import TooLargeError
 from qsym.model import Model
-from qsym.numeric.division.cell import RateDiagram, cells_by_dead_copies
-from qsym.numeric.division.group import Group, one_copy_among_random
+from qsym.numeric.division.cell import Kinds, RateDiagram, cells_by_dead_copies
+from qsym.numeric.division.group import Group, group_classes, one_copy_among_random
 from qsym.numeric.formulas import Array
-from qsym.numeric.whole.perron import Kinds, PerronProblem
+from qsym.numeric.whole import steady_finite
+from qsym.numeric.whole.perron import PerronProblem
 
+MAX_CLASSES = 5_000  # in each group
 MAX_RANK = 500
+_WORTHWHILE = 40_000  # with fewer classes, `perron` is quicker
 _RESIDUAL = 1e-10
 _MAIN = 0.1  # a direction is added if it weighs this share of the heaviest
 
 
-def applies(model: Model) -> bool:
+def suits(model: Model) -> bool:
     """The first basis holds the states with one kept copy, so it serves where spare copies clearly lose."""
     spares_decay = model.landscape is None and (model.repair == 1 or (model.p == 0.5 and model.repair >= 0.5))
-    return len(model.karyotype.lengths) == 2 and spares_decay
+    if not (model.finite_length and len(model.karyotype.lengths) == 2 and spares_decay):
+        return False
+    classes = group_classes(model)
+    return classes[0] * classes[1] > _WORTHWHILE and max(classes) <= MAX_CLASSES
+
+
+def steady_state(model: Model) -> tuple[float, Array]:
+    """The mean fitness and z(m)."""
+    return steady_finite.solve(model, _solve)
 
 
 class _Basis:
@@ -87,7 +98,7 @@ class _Basis:
         self._images = np.concatenate([self._images, images.transpose(1, 2, 0)], axis=2)
 
 
-def solve(model: Model, diagram: RateDiagram, kinds: Kinds) -> tuple[float, Array]:
+def _solve(model: Model, diagram: RateDiagram, kinds: Kinds) -> tuple[float, Array]:
     """The steady state's deficit, and its births by non-viable copies."""
     ((count, groups),) = kinds
     rows = _Basis(groups[0], one_copy_among_random(model, 0), model.epsilon)
@@ -112,4 +123,4 @@ def solve(model: Model, diagram: RateDiagram, kinds: Kinds) -> tuple[float, Arra
             grown = [(0, rows.rank - births.shape[0]), (0, columns.rank - births.shape[1])]
             guess = deficit, np.pad(births, grown).ravel()
             bar.update()
-    raise TooLargeError(f"this model's steady state has a rank past the limit of {MAX_RANK}; call qsym.simulate")
+    raise TooLargeError(f"this model's steady state has a rank past the limit of {MAX_RANK}")
