@@ -56,6 +56,10 @@ def flag(name: str, value: Any) -> bool:
     return bool(value)
 
 
+def is_infinity(value: Any) -> bool:
+    return isinstance(unwrap(value), float) and value == math.inf
+
+
 def is_sequence(value: Any) -> bool:
     """Whether `value` lists several values in a definite order."""
     value = unwrap(value)

@@ -1,8 +1,9 @@
 """The process that the theory solves and the simulator runs."""
 
+import functools
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -20,6 +21,7 @@ MAX_K = 1e12  # near the threshold, rounding mu alone moves the mean fitness by 
 SEGREGATIONS = {"random": 0.5, "immortal": 1.0}
 
 Landscape = ArrayLike | Callable[[tuple[int, ...]], float]
+Start = int | Sequence[int] | Mapping[str, int] | None
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -102,6 +104,11 @@ class Model:
     def p(self) -> float:
         """`segregation` as a number."""
         return segregation_chance(self.segregation)
+
+    @property
+    def most_copies(self) -> int:
+        """The most copies that a cell can have in one group."""
+        return max(self.karyotype.copies)
 
     @property
     def tolerances(self) -> tuple[float, ...]:
@@ -192,6 +199,30 @@ def require_model(model: Any) -> None:
         raise TypeError(_checks.complaint("model", model, "a qsym.Model"))
 
 
+def checked_start(karyotype: Karyotype, start: Any) -> tuple[int, ...]:
+    """The founding clone's viable copies in each group."""
+    if isinstance(start, Mapping):
+        for name in start.keys() - set(karyotype.names):
+            raise ValueError(f"start names an {_checks.unknown('chromosome', name, karyotype.names)}")
+        start = [start.get(name, n) for name, n in zip(karyotype.names, karyotype.copies, strict=True)]
+    if start is None:
+        return karyotype.copies
+    viable = _checks.per_group("start", start, len(karyotype.copies), functools.partial(_checks.whole, least=0))
+    for name, n, w in zip(karyotype.names, karyotype.copies, viable, strict=True):
+        if w > n:
+            raise ValueError(f"start gives {name} {w} viable copies, but the karyotype has {n}")
+    return viable
+
+
+def founded_by(model: Model, start: Sequence[int]) -> Model:
+    """The model without the founder's non-viable copies, which at infinite length play no part. ε stays fixed."""
+    if tuple(start) == model.karyotype.copies:
+        return model
+    karyotype = model.karyotype.with_copies(start)
+    landscape = None if model.landscape is None else model.landscape[tuple(slice(w + 1) for w in start)]
+    return model.replace(karyotype=karyotype, mu=model.epsilon * karyotype.total_length, landscape=landscape)
+
+
 def segregation_chance(segregation: str | float) -> float:
     return SEGREGATIONS[segregation] if isinstance(segregation, str) else segregation
 
@@ -211,7 +242,7 @@ def checked_tolerances(karyotype: Karyotype, tolerance: Any) -> tuple[float, ...
 
 
 def _checked_tolerance(name: str, value: Any) -> float:
-    if isinstance(_checks.unwrap(value), float) and value == math.inf:
+    if _checks.is_infinity(value):
         return math.inf
     return _checks.whole(name, value, 0, "a whole number of lesions, 0 or more, or math.inf")
 

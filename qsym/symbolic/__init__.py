@@ -1,5 +1,6 @@
 """The theory as sympy objects: operators, equations, the closed form and the proofs."""
 
+from qsym.symbolic.census import viable_cells
 from qsym.symbolic.chromosome import Fates, fates, site_outcomes
 from qsym.symbolic.fitness import characteristic, euler_lotka, kept_daughters, larger_root, mean_fitness
 from qsym.symbolic.genomes import Aged, GenomeSpace, complement, gamma, tau
@@ -33,5 +34,5 @@ __all__ = [
     "mutation_operator",
     "next_generation", "order_chromosomes", "order_strands", "p", "perfect_repair_fitness",
     "perfect_repair_threshold", "random_operator", "site_outcomes", "strand_transitions", "subset_operator",
-    "t", "tau", "values", "verify",
+    "t", "tau", "values", "verify", "viable_cells",
 ]  # fmt: skip

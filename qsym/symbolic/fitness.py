@@ -93,8 +93,7 @@ def mean_fitness(
     """
     shares = exact_alphas(karyotype).values()
     groups = len(shares)
-    if not isinstance(repair, sp.Expr):
-        repair = sp.Rational(repr(_checks.probability("repair", repair)))
+    repair = checked_repair(repair)
     tolerances = checked_tolerances(karyotype, tolerance)
     chances = [fates(alpha * mu, lesions, repair) for alpha, lesions in zip(shares, tolerances, strict=True)]
     if retained is not None:
@@ -109,6 +108,10 @@ def mean_fitness(
         )
     classes = itertools.product(*(range(1, n + 1) for n in limits))
     return sp.Max(1, *(_branch(chances, j, segregation) for j in classes), evaluate=False)
+
+
+def checked_repair(repair: Any) -> sp.Expr:
+    return repair if isinstance(repair, sp.Expr) else sp.Rational(repr(_checks.probability("repair", repair)))
 
 
 def _checked_class(retained: Any, karyotype: Karyotype) -> tuple[int, ...]:

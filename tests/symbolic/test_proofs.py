@@ -7,10 +7,10 @@ import pytest
 import sympy as sp
 
 from qsym import symbolic
-from qsym.symbolic import chromosome, fitness, lesions, maps, perfect_repair, proofs, stable
+from qsym.symbolic import census, chromosome, fitness, lesions, maps, perfect_repair, proofs, stable
 from qsym.symbolic.genomes import GenomeSpace, orderings, orientations
 from qsym.symbolic.master_equations import RING, fraction, master_equation
-from qsym.symbolic.proofs import any_repair, appendix_b, finite_length
+from qsym.symbolic.proofs import any_repair, appendix_b, finite_length, product_form
 from qsym.symbolic.proofs import perfect_repair as printed
 from qsym.symbolic.symbols import k, lam, mu
 
@@ -101,6 +101,16 @@ WRONG = {
     ),
     "wrong diagonal": partial(printed.prove_maximum, with_factor(perfect_repair.class_operator, halve_first_entry)),
     "conservative threshold": partial(printed.prove_threshold, lambda shares: sp.log(k) / sum(shares)),
+    "generations that do not double": partial(
+        product_form.prove_solution, size=lambda n: census.generation_size(n) / 2**n
+    ),
+    "two generations at a step": partial(
+        product_form.prove_solution, lambda chances, *rest: census.viable_share([c**2 for c in chances], *rest)
+    ),
+    "the product form against (27) as printed": partial(
+        product_form.prove_limit, printed=partial(printed.printed_27, sign=+1)
+    ),
+    "the product form with no spares": partial(product_form.prove_limit, partial(census.viable_cells, start=1)),
     "(19) mutated at λ = 1": partial(
         any_repair.prove_perfect_repair_limit, [with_factor(lesions.immortal_operator, halve_first_entry)]
     ),

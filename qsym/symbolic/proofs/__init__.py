@@ -4,7 +4,7 @@ import functools
 from collections.abc import Callable
 
 from qsym._progress import progress
-from qsym.symbolic.proofs import any_repair, appendix_b, finite_length, perfect_repair
+from qsym.symbolic.proofs import any_repair, appendix_b, finite_length, perfect_repair, product_form
 from qsym.symbolic.proofs.result import Proof, Proofs
 
 _PROOFS: tuple[Callable[[], Proof], ...] = (
@@ -29,6 +29,8 @@ _PROOFS: tuple[Callable[[], Proof], ...] = (
     perfect_repair.prove_triangular,
     perfect_repair.prove_maximum,
     perfect_repair.prove_threshold,
+    product_form.prove_solution,
+    product_form.prove_limit,
     any_repair.prove_fates,
     any_repair.prove_next_generation,
     any_repair.prove_root,
