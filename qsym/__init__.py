@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from qsym.explorer import Explorer as Explorer
     from qsym.numeric import (
         SequenceModel,
+        census,
         error_threshold,
         mean_fitness,
         retained_copies,
@@ -26,9 +27,9 @@ if TYPE_CHECKING:
 
 __all__ = [
     "AccuracyError", "DriftWarning", "FailedPointWarning", "Karyotype", "KaryotypeWarning", "Model", "QsymWarning",
-    "SequenceModel", "TooLargeError", "__version__", "error_threshold", "load", "mean_fitness", "model_of",
-    "numeric", "plot", "replay", "retained_copies", "save", "simulate", "steady_state", "sweep", "symbolic",
-    "trajectory", "transitions",
+    "SequenceModel", "TooLargeError", "__version__", "census", "error_threshold", "load", "mean_fitness",
+    "model_of", "numeric", "plot", "replay", "retained_copies", "save", "simulate", "steady_state", "sweep",
+    "symbolic", "trajectory", "transitions",
 ]  # fmt: skip
 
 # sympy, numba and matplotlib take seconds to import, so each loads when it is first needed.

@@ -16,8 +16,13 @@ def _versions() -> str:
     return json.dumps({"qsym": __version__, "python": platform.python_version(), **libraries})
 
 
-def attributes(model: Model) -> dict[str, Any]:
-    return {"model": json.dumps(model.to_dict()), "versions": _versions()}
+def attributes(model: Model, start: tuple[int, ...] | None = None) -> dict[str, Any]:
+    described = {"model": json.dumps(model.to_dict()), "versions": _versions()}
+    return described if start in (None, model.karyotype.copies) else described | {"start": json.dumps(start)}
+
+
+def census_axes(model: Model) -> dict[str, Any]:
+    return {"group": list(model.karyotype.names), "count": list(range(model.most_copies + 1))}
 
 
 def labelled(variables: dict[str, Any], coordinates: dict[str, Any], described: dict[str, Any]) -> Any:

@@ -54,7 +54,19 @@ def test_imports_flow_one_way():
 
 
 def test_a_question_passes_through_numeric_once():
-    order = ["formulas", "linear", "division", "closed_form", "whole", "solvers", "api", "__init__"]
+    order = [
+        "formulas",
+        "linear",
+        "series",
+        "division",
+        "course",
+        "closed_form",
+        "whole",
+        "factored",
+        "solvers",
+        "api",
+        "__init__",
+    ]
     for path in (ROOT / "qsym" / "numeric").rglob("*.py"):
         part = path.relative_to(ROOT / "qsym" / "numeric").parts[0].removesuffix(".py")
         used = {name.split(".")[2] for name in imports(path) if name.startswith("qsym.numeric.")}

@@ -1,6 +1,7 @@
 """The theory in numbers, from code that is generated from `qsym.symbolic`."""
 
 from qsym.numeric.api import (
+    census,
     error_threshold,
     mean_fitness,
     retained_copies,
@@ -14,6 +15,6 @@ from qsym.numeric.formulas import source
 from qsym.numeric.whole.sequences import SequenceModel
 
 __all__ = [
-    "SequenceModel", "Transition", "count_classes", "error_threshold", "mean_fitness", "retained_copies",
+    "SequenceModel", "Transition", "census", "count_classes", "error_threshold", "mean_fitness", "retained_copies",
     "source", "steady_state", "trajectory", "transitions",
 ]  # fmt: skip

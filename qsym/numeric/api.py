@@ -1,14 +1,16 @@
 """The theory's public functions. They check their arguments, ask `solvers` and label its result."""
 
+import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from qsym import _checks
-from qsym._provenance import attributes, labelled
-from qsym.model import Model, require_model
+from qsym._provenance import attributes, census_axes, labelled
+from qsym.model import Model, Start, checked_start, founded_by, require_model
 from qsym.numeric.closed_form.cascade import Transition
+from qsym.numeric.course import Course, at_infinity, certain, joined, require_room
 from qsym.numeric.division.rates import class_rates
 from qsym.numeric.formulas import Array
 from qsym.numeric.solvers import answer
@@ -87,8 +89,8 @@ def steady_state(model: Model | SequenceModel) -> "xr.DataArray":
     return xr.DataArray(fractions, axes, list(axes), name="fraction", attrs=attributes(model))
 
 
-def trajectory(model: Model | SequenceModel, times: ArrayLike) -> "xr.Dataset":
-    """The infinite population's course from a clone of the master at time 0.
+def trajectory(model: Model | SequenceModel, times: ArrayLike, start: Start = None) -> "xr.Dataset":
+    """The infinite population's course from one clone at time 0, class by class. `census` describes `start`.
 
     Returns
     -------
@@ -97,14 +99,17 @@ def trajectory(model: Model | SequenceModel, times: ArrayLike) -> "xr.Dataset":
     """
     times = _checked_times(times)
     if isinstance(model, SequenceModel):
+        if start is not None:
+            raise ValueError("a SequenceModel always starts from its master, so it takes no start")
         dynamics = SequenceDynamics(model)
         fractions, rates = dynamics.trajectory(times), dynamics.rates
         axes: dict[str, Any] = {"genome": dynamics.labels}
         described = {}
     else:
         require_model(model)
-        fractions, rates = answer("trajectory", model, times), class_rates(model)
-        axes, described = _axes(model), attributes(model)
+        founder = checked_start(model.karyotype, start)
+        fractions, rates = answer("trajectory", model, founder, times)[0], class_rates(model)
+        axes, described = _axes(model), attributes(model, founder)
     variables = {
         "mean_fitness": ("time", fractions @ rates.ravel()),
         "fraction": (["time", *axes], fractions.reshape(-1, *rates.shape)),
@@ -112,10 +117,77 @@ def trajectory(model: Model | SequenceModel, times: ArrayLike) -> "xr.Dataset":
     return labelled(variables, {"time": times, **axes}, described)
 
 
-def _checked_times(times: Any) -> Array:
+def census(model: Model, times: ArrayLike, start: Start = None) -> "xr.Dataset":
+    """The infinite population's course from one clone at time 0, group by group, for any karyotype.
+
+    Parameters
+    ----------
+    times
+        In units of a non-viable cell's time to divide. ``math.inf`` is the steady state.
+    start
+        The founding clone's viable copies: one per group, or some by name, as in ``{"chr17": 1}``. Its other
+        copies have no clean strand; at finite length they have one wrong base pair. By default it is the master.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over ``time``: ``mean_fitness``, the growth rate per cell; ``viable``, the share of cells that have a viable
+        copy in every group; and ``log_growth``, log N(t)/N(0). Over ``time``, ``group`` and ``count``, among
+        the viable cells: the shares with each count of ``viable_copies``, and of all ``copies``. These are NaN if
+        no cell is viable. The attribute ``error`` estimates that of the mean fitness, and is 0 if the
+        ``method`` is exact.
+
+    Raises
+    ------
+    AccuracyError
+        If the compressed solver cannot vouch for the mean fitness to 1e-4.
+
+    Examples
+    --------
+    >>> from qsym import Karyotype
+    >>> course = census(Model(Karyotype.preset("human", sex="XX"), epsilon=1e-10), [5])
+    >>> round(course["viable_copies"].sel(group="chr1", count=2).item(), 4)
+    0.1951
+    """
+    require_model(model)
+    times, founder = _checked_times(times, or_infinity=True), checked_start(model.karyotype, start)
+    require_room(model, len(times))
+    distinct, places = np.unique(times, return_inverse=True)
+    parts = [answer("census", model, founder, distinct[distinct < math.inf])] if distinct[0] < math.inf else []
+    if distinct[-1] == math.inf:
+        parts.append(_steady_census(model, founder))
+    course = joined(model, parts, places)
+    variables: dict[str, Any] = {
+        name: ("time", getattr(course, name)) for name in ("mean_fitness", "viable", "log_growth")
+    }
+    copies = certain(model, model.karyotype.copies) + 0 * course.viable_copies  # keeps the NaN
+    for name, shares in (("viable_copies", course.viable_copies), ("copies", copies)):
+        variables[name] = (("time", "group", "count"), shares)
+    described = attributes(model, founder) | {"error": course.error, "method": course.method}
+    return labelled(variables, {"time": times, **census_axes(model)}, described)
+
+
+def _steady_census(model: Model, start: tuple[int, ...]) -> Course:
+    if model.finite_length and model.mu:  # back mutation forgets the start
+        return answer("steady census", model)
+    if all(start):
+        return answer("steady census", founded_by(model, start).replace(finite_length=False))
+    if model.landscape is not None:
+        raise ValueError(
+            "on a landscape, math.inf needs a start with a viable copy in every group; ask for a long time"
+        )
+    return at_infinity(model, 1.0, certain(model, start), "closed form")
+
+
+def _checked_times(times: Any, *, or_infinity: bool = False) -> Array:
     if not _checks.is_sequence(times):
         times = [times]
-    checked = np.array([_checks.non_negative("times", time) for time in times])
+    checked = np.array(
+        [
+            math.inf if or_infinity and _checks.is_infinity(time) else _checks.non_negative("times", time)
+            for time in times
+        ]
+    )
     if not checked.size:
         raise ValueError(_checks.complaint("times", times, "at least one time"))
     return checked

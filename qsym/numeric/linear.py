@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
 from threadpoolctl import ThreadpoolController
 
 from qsym.numeric.formulas import Array
@@ -27,3 +29,11 @@ def along_axes(matrices: Sequence[Array], values: Array) -> Array:
     for matrix in matrices:
         values = values.reshape(matrix.shape[1], -1).T @ matrix.T
     return values.ravel()
+
+
+def reached(links: NDArray[np.bool_], sources: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """The states that `sources` lead to, through links[to, from]."""
+    found = new = sources
+    while (new := links[:, new].any(axis=1) & ~found).any():
+        found = found | new
+    return found

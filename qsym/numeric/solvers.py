@@ -4,13 +4,21 @@ A question's routes are tried in order. A route that does not suit the model is 
 over to the next. A solver's refusal gives only its own reason; the table adds what to call instead.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from qsym.errors import TooLargeError
 from qsym.model import Model
-from qsym.numeric.closed_form import landscape, peak
+from qsym.numeric.closed_form import landscape, peak, settled
+from qsym.numeric.course import Course, of_fractions
+from qsym.numeric.division.group import MAX_CLASSES, count_classes
+from qsym.numeric.factored import compressed, product, steady
 from qsym.numeric.whole import perron, steady_infinite, time_course, two_groups
+
+_SMALL = 20_000  # up to so many classes, the whole distribution is quicker than a compressed one
 
 
 class Question(NamedTuple):
@@ -38,11 +46,32 @@ def _is_finite(model: Model) -> bool:
     return model.finite_length
 
 
+def _is_peak(model: Model) -> bool:
+    return model.landscape is None
+
+
+def _is_finite_peak(model: Model) -> bool:
+    return model.landscape is None and model.finite_length
+
+
+def _is_small(model: Model) -> bool:
+    return model.landscape is not None or count_classes(model) <= _SMALL
+
+
 def _always(model: Model) -> bool:
     return True
 
 
+def _steady_census(solve: Callable[[Model], Any]) -> Callable[[Model], Course]:
+    return lambda model: of_fractions(model, solve(model), np.array([math.inf]))
+
+
 _SIMULATE = "Call qsym.simulate instead"
+_STEADY_FRACTIONS = [
+    (_is_infinite, steady_infinite.fractions),
+    (two_groups.suits, lambda model: two_groups.steady_state(model)[1]),
+    (_is_finite, lambda model: perron.steady_state(model)[1]),
+]
 
 TABLE = {
     "mean_fitness": Question(
@@ -51,6 +80,7 @@ TABLE = {
             (_is_simple_landscape, lambda model: landscape.winner(model)[0]),
             (two_groups.suits, lambda model: two_groups.steady_state(model)[0]),
             (_is_finite, lambda model: perron.steady_state(model)[0]),
+            (_is_finite_peak, steady.mean_fitness),
         ],
         _SIMULATE,
     ),
@@ -62,17 +92,35 @@ TABLE = {
         [(is_simple_peak, peak.transitions), (_is_simple_landscape, landscape.transitions)], _SIMULATE
     ),
     "steady_state": Question(
-        [
-            (_is_infinite, steady_infinite.fractions),
-            (two_groups.suits, lambda model: two_groups.steady_state(model)[1]),
-            (_is_finite, lambda model: perron.steady_state(model)[1]),
-        ],
-        "Call qsym.mean_fitness, qsym.retained_copies or qsym.simulate instead",
+        _STEADY_FRACTIONS,
+        "Call qsym.census(model, math.inf) for each group's share of it, or qsym.mean_fitness, "
+        "qsym.retained_copies or qsym.simulate",
+        "Call qsym.simulate(model, census=True) instead",
     ),
     "trajectory": Question(
         [(_always, time_course.fractions)],
-        "Call qsym.simulate instead, or qsym.mean_fitness or qsym.steady_state for the long-time limit",
-        "Call qsym.simulate instead, or qsym.steady_state for the long-time limit",
+        "Call qsym.census for each group's share of it, or qsym.simulate; or qsym.mean_fitness or "
+        "qsym.steady_state for the long-time limit",
+        "Call qsym.simulate(model, census=True) instead, or qsym.steady_state for the long-time limit",
+    ),
+    "census": Question(
+        [
+            (product.suits, product.census),
+            (_is_small, time_course.census),
+            (_is_peak, compressed.census),
+            (lambda model: _is_peak(model) and _SMALL < count_classes(model) <= MAX_CLASSES, time_course.census),
+        ],
+        "Ask for shorter times or for math.inf, or call qsym.simulate(model, census=True)",
+        "Call qsym.simulate(model, census=True) instead",
+    ),
+    "steady census": Question(
+        [
+            (is_simple_peak, settled.census),
+            *((suits, _steady_census(solve)) for suits, solve in _STEADY_FRACTIONS),
+            (_is_finite_peak, steady.census),
+        ],
+        "Ask for a long time in place of math.inf, or call qsym.mean_fitness and qsym.retained_copies",
+        "Call qsym.simulate(model, census=True) instead",
     ),
 }
 

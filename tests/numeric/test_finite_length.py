@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 
 import qsym
-from qsym import Karyotype, Model, SequenceModel, TooLargeError
+from qsym import SequenceModel, TooLargeError
 from qsym.numeric.division import strand
 from qsym.numeric.whole import perron, two_groups
 from qsym.symbolic import complement
@@ -104,8 +104,6 @@ def test_too_many_classes_are_refused_with_their_count():
         qsym.trajectory(finite_model(copies=5), [1])
     with pytest.raises(TooLargeError, match=r"27,081,081,027 classes.*simulate"):
         qsym.mean_fitness(finite_model([10] * 3, 5))
-    with pytest.raises(TooLargeError, match="simulate"):
-        qsym.mean_fitness(Model(Karyotype.preset("human", sex="XX"), mu=1, finite_length=True))
 
 
 @pytest.mark.parametrize("replication", ["random", "immortal"])

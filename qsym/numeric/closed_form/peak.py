@@ -267,6 +267,12 @@ def winner(model: Model) -> tuple[float, Retained]:
     return Peak(model).winner(model, model.mu)
 
 
+def best_viable(model: Model) -> tuple[float, Retained]:
+    """At infinite length, the long-time growth rate of the viable cells, even below 1, and the class that sets it."""
+    roots, retained = Peak(model).roots(points_of(k=model.k, mu=model.mu, repair=model.repair, p=model.p))
+    return float(roots[0]), tuple(retained[0].tolist())
+
+
 def threshold(model: Model) -> float:
     search = Peak(model)
 

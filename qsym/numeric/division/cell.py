@@ -45,13 +45,17 @@ class RateDiagram:
 
     def groups(self, model: Model, classes: Sequence[int]) -> list[tuple[int, list[Group]]]:
         """For each kind of daughter, how many there are and the groups' kernels."""
-        for size, cap in zip(classes, self.caps, strict=True):
-            if size**2 * (cap + 1) > MAX_GROUP_ENTRIES:
-                raise TooLargeError(
-                    f"this model has {_checks.large(math.prod(classes))} classes, and one group's {size:,} need "
-                    f"a kernel past the limit of {MAX_GROUP_ENTRIES:,} entries"
-                )
+        require_kernels(classes, self.caps)
         return [(count, build_groups(model, q, self.caps)) for q, count in daughters(model).items()]
+
+
+def require_kernels(classes: Sequence[int], caps: Sequence[int]) -> None:
+    for size, cap in zip(classes, caps, strict=True):
+        if size**2 * (cap + 1) > MAX_GROUP_ENTRIES:
+            raise TooLargeError(
+                f"this model has {_checks.large(math.prod(classes))} classes, and one group's "
+                f"{_checks.large(size)} need a kernel past the limit of {MAX_GROUP_ENTRIES:,} entries"
+            )
 
 
 def _cap(rates: Array, axis: int) -> int:

@@ -57,6 +57,21 @@ def build_groups(model: Model, q: float, caps: tuple[int, ...]) -> list[Group]:
     return [built[kind] for kind in kinds]
 
 
+def clean_templates(model: Model, group: int) -> Indices:
+    """Of each of a group's classes."""
+    return _clean(strand_states(model, group), model.karyotype.copies[group])
+
+
+def founder_class(model: Model, group: int, viable: int) -> int:
+    """The class that a founder hands on. At finite length, each copy that is not `viable` has one wrong base."""
+    # Classes are in lexical order, so the first with so many clean templates has the rest in state 1.
+    return int(np.argmax(clean_templates(model, group) == viable))
+
+
+def _clean(states: int, copies: int) -> Indices:
+    return np.array([members.count(0) for members in itertools.combinations_with_replacement(range(states), copies)])
+
+
 def one_copy_among_random(model: Model, group: int) -> Array:
     """Columns over a group's classes: one copy in each strand state, beside others of random sequence."""
     random, copies = random_strand(model, group), model.karyotype.copies[group]
@@ -68,8 +83,7 @@ def one_copy_among_random(model: Model, group: int) -> Array:
 
 
 def _build(strand: Array, copies: int, cap: int) -> Group:
-    classes = itertools.combinations_with_replacement(range(strand.shape[2]), copies)
-    clean = np.array([min(members.count(0), cap) for members in classes])
+    clean = np.minimum(_clean(strand.shape[2], copies), cap)
     viability = strand.sum(axis=1)[None, ::-1]
     return Group(_symmetric_power(strand, copies, cap), _symmetric_power(viability, copies, 0)[0], clean)
 

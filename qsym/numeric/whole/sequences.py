@@ -103,7 +103,7 @@ class SequenceDynamics:
 
     def _evolved(self, start: Array, times: Array) -> Array:
         process = Process(self._matrix.dot, start, self.rates.max(), start.size, self._matrix.size)
-        return evolve(process, times)
+        return evolve(process, times)[0]
 
     def trajectory(self, times: Array) -> Array:
         return self._evolved(self._start, times) @ self._membership

@@ -1,23 +1,20 @@
-"""Time evolution by uniformisation, which only ever adds positive terms, so rare classes stay accurate.
-
-The unnormalised population obeys dy/dt = A y. With Λ the greatest division rate, P = 1 + A/Λ has no negative
-entry, and y(t) is Σ_m (Λt)^m/m! P^m y(0) up to a factor.
-"""
+"""The whole distribution over time, by uniformisation, so that rare classes stay accurate."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import scipy
 
 from qsym._progress import progress
 from qsym.errors import TooLargeError
 from qsym.model import Model
+from qsym.numeric.course import Course, of_fractions
 from qsym.numeric.division.cell import CellDivision, RateDiagram, cells_by_dead_copies
-from qsym.numeric.division.group import group_classes, require_classes
+from qsym.numeric.division.group import founder_class, group_classes, require_classes
 from qsym.numeric.formulas import Array
-from qsym.numeric.linear import one_thread
+from qsym.numeric.linear import one_thread, reached
+from qsym.numeric.series import Mixture, most_steps
 
 MAX_DIVISIONS = 1e9  # rounding grows as Λt × 1e-16
 MAX_WORK = 2e11
@@ -28,7 +25,7 @@ _BLOCK = 32
 
 @dataclass(frozen=True)
 class Process:
-    """`step` applies P, at a cost of about `terms`. The state ends with the `reported` fractions."""
+    """`step` applies 1 + A/Λ, at a cost of about `terms`. The state ends with the `reported` fractions."""
 
     step: Callable[[Array], Array]
     start: Array
@@ -37,17 +34,22 @@ class Process:
     terms: int
 
 
-def fractions(model: Model, times: Array) -> Array:
-    """z(m) at each time."""
+def fractions(model: Model, start: Sequence[int], times: Array) -> tuple[Array, Array]:
+    """z(m) at each time, and the logarithm of the population's growth."""
     require_classes(model)
     with one_thread():
-        return evolve(cell_process(model), times)
+        return evolve(cell_process(model, start), times)
 
 
-def cell_process(model: Model) -> Process:
+def census(model: Model, start: Sequence[int], times: Array) -> Course:
+    return of_fractions(model, *fractions(model, start, times))
+
+
+def cell_process(model: Model, start: Sequence[int]) -> Process:
     """A cell is held, for each daughter, as its rate and the class that it will hand on; and once more by m."""
     diagram = RateDiagram(model)
-    kinds = diagram.groups(model, group_classes(model))
+    classes = group_classes(model)
+    kinds = diagram.groups(model, classes)
     divisions = [CellDivision(diagram, groups) for _, groups in kinds]
     fastest = diagram.levels[-1]
     rates = [diagram.levels[division.level] for division in divisions] + [diagram.rates.ravel()]
@@ -61,56 +63,50 @@ def cell_process(model: Model) -> Process:
         born = [division(births) for division in divisions] + [cells_by_dead_copies(kinds[0][1], births)]
         return state * waiting + np.concatenate(born)
 
-    master = [(g.child == 0) & (part == diagram.rates.flat[0]) for g, part in zip(divisions, rates, strict=False)]
-    start = np.concatenate([*master, np.arange(diagram.rates.size) == 0]).astype(float)
-    return Process(step, start, fastest, diagram.rates.size, sum(g.terms for g in divisions))
+    lost = np.ravel_multi_index(np.subtract(model.karyotype.copies, start), diagram.rates.shape)
+    first = np.ravel_multi_index([founder_class(model, g, viable) for g, viable in enumerate(start)], classes)
+    founder = [
+        (g.child == first) & (part == diagram.rates.flat[lost]) for g, part in zip(divisions, rates, strict=False)
+    ]
+    state = np.concatenate([*founder, np.arange(diagram.rates.size) == lost]).astype(float)
+    return Process(step, state, fastest, diagram.rates.size, sum(g.terms for g in divisions))
 
 
-def evolve(process: Process, times: Array) -> Array:
-    """The reported fractions at each time."""
+def evolve(process: Process, times: Array) -> tuple[Array, Array]:
+    """The reported fractions at each time, and the logarithm of their growth."""
     if len(times) * process.reported > MAX_VALUES:
         raise TooLargeError(
             f"{len(times):,} times of {process.reported:,} classes are past the limit of {MAX_VALUES:.0e} "
             "values; ask for fewer times"
         )
-    spans = process.fastest * times
-    # P at most doubles the population, so the terms of the series peak before m = 2Λt.
-    steps = 2 * spans.max() + 10 * math.sqrt(2 * spans.max()) + 30
-    size = process.start.size
+    divisions = process.fastest * times
+    steps, size = most_steps(2 * min(divisions.max(), MAX_DIVISIONS)), process.start.size
     dense = size <= _DENSE_SIZE and steps > size * (1 + size**2 / 1e5) and len(times) * size <= MAX_VALUES
-    if spans.max() > MAX_DIVISIONS or (not dense and steps * (process.terms + 20_000) > MAX_WORK):
+    if divisions.max() > MAX_DIVISIONS or (not dense and steps * (process.terms + 20_000) > MAX_WORK):
         raise TooLargeError(f"times up to {times.max():g} are past the limit for this model; ask for shorter times")
-    states = _by_squaring(process, spans) if dense else _by_series(process, spans, int(steps))
-    if not (states.sum(axis=1) > 0).all():
+    states, log_scales = _by_squaring(process, divisions) if dense else _by_series(process, 2 * divisions, steps)
+    sizes = states.sum(axis=1)
+    if not (sizes > 0).all():
         raise ValueError("the landscape's rates span too wide a range for times this long; raise the least of them")
-    return states / states.sum(axis=1, keepdims=True)
+    return states / sizes[:, None], np.log(sizes) + log_scales - divisions
 
 
-def _by_series(process: Process, spans: Array, steps: int) -> Array:
-    state, log_size = process.start, 0.0
-    totals, log_scale = np.zeros((len(spans), process.reported)), np.zeros(len(spans))
+def _by_series(process: Process, spans: Array, steps: int) -> tuple[Array, Array]:
+    state, log_size, mixture = process.start, 0.0, Mixture(spans, process.reported)
     block, log_sizes = np.empty((_BLOCK, process.reported)), np.empty(_BLOCK)
-    for first in progress("trajectory", range(0, steps, _BLOCK)):
+    for _ in progress("time course", range(0, steps, _BLOCK)):
         for row in range(_BLOCK):
             block[row], log_sizes[row] = state[-process.reported :], log_size
             state = process.step(state)
             growth = state[-process.reported :].sum()
-            state, log_size = state / growth, log_size + math.log(growth)
-        m = np.arange(first, first + _BLOCK)
-        log_weights = scipy.special.xlogy(m, spans[:, None]) - scipy.special.gammaln(m + 1) + log_sizes
-        peak = np.maximum(log_scale, log_weights.max(axis=1))
-        totals *= np.exp(log_scale - peak)[:, None]
-        totals += np.exp(log_weights - peak[:, None]) @ block
-        log_scale = peak
-        # Stop once no later term could matter, even if the population doubled at every step from here.
-        last = m[-1]
-        headroom = np.maximum(2 * spans, last) - last - last * np.log(np.maximum(2 * spans / last, 1))
-        if (log_weights[:, -1] + headroom < log_scale - 40).all():
+            state, log_size = state / growth, log_size + math.log(growth / 2)
+        mixture.add(log_sizes, block)
+        if mixture.is_complete():
             break
-    return totals
+    return mixture.totals, mixture.log_scales
 
 
-def _by_squaring(process: Process, spans: Array) -> Array:
+def _by_squaring(process: Process, divisions: Array) -> tuple[Array, Array]:
     identity = np.eye(process.start.size)
     matrix = np.transpose([process.step(column) for column in identity])
 
@@ -120,17 +116,16 @@ def _by_squaring(process: Process, spans: Array) -> Array:
             result = states + matrix @ result * (span / m)
         return result
 
-    remainders, wholes = np.modf(spans)
-    states = exponential(np.outer(process.start, np.ones(len(spans))), remainders)
+    remainders, wholes = np.modf(divisions)
+    states = exponential(np.outer(process.start, np.ones(len(divisions))), remainders)
     # Classes that the start never reaches must not set the scale.
-    reached = process.start > 0
-    while ((grown := reached | matrix[:, reached].any(axis=1)) != reached).any():
-        reached = grown
-    power = exponential(identity, 1.0) * reached
-    for bit in progress("trajectory", range(int(wholes.max()).bit_length())):
+    power = exponential(identity, 1.0) * reached(matrix > 0, process.start > 0)
+    log_scales, log_power = np.zeros(len(divisions)), 0.0
+    for bit in progress("time course", range(int(wholes.max()).bit_length())):
         chosen = wholes.astype(np.int64) >> bit & 1 == 1
         states[:, chosen] = power @ states[:, chosen]
-        states /= states.max(axis=0).clip(1e-300)
+        sizes = states.max(axis=0).clip(1e-300)
+        states, log_scales = states / sizes, log_scales + np.log(sizes) + chosen * log_power
         power = power @ power
-        power /= power.max()
-    return states[-process.reported :].T
+        power, log_power = power / power.max(), 2 * log_power + math.log(power.max())
+    return states[-process.reported :].T, log_scales
