@@ -56,6 +56,12 @@ def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
+def popcount(typing_context: Any, word: Any) -> Any:
+    """The number of bits that are set."""
+    return numba.int64(numba.uint64), lambda context, builder, signature, arguments: builder.ctpop(arguments[0])
+
+
+@intrinsic
 def stack_words(typing_context: Any) -> Any:
     """Room for four words on the stack. Nothing else can point there, so the compiler may keep them in registers."""
 

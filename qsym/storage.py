@@ -13,7 +13,7 @@ import xarray as xr
 
 from qsym import _checks
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _VERSION, _ARRAY, _MIXED = "qsym_format_version", "qsym_array", "qsym_mixed_labels"
 
 
@@ -26,7 +26,7 @@ def save(result: xr.Dataset | xr.DataArray, path: str | os.PathLike[str]) -> Non
         result = result.drop_attrs(deep=False).to_dataset(name=name).assign_attrs(result.attrs, **{_ARRAY: name})
     if stacked := [name for name, index in result.indexes.items() if index.nlevels > 1]:
         raise ValueError(f"netCDF cannot hold the stacked axis {stacked[0]!r}; unstack it first")
-    dataset = result.drop_encoding().assign_attrs({_VERSION: FORMAT_VERSION})
+    dataset = result.drop_encoding().assign_attrs({_VERSION: _version_needed(result)})
     for label, values in result.coords.items():
         if values.dtype == object and not all(isinstance(value, str) for value in values.values.flat):
             dataset = dataset.assign_coords({label: values.variable.astype(str)})
@@ -36,6 +36,11 @@ def save(result: xr.Dataset | xr.DataArray, path: str | os.PathLike[str]) -> Non
     buffer = io.BytesIO()
     dataset.to_netcdf(buffer, engine="h5netcdf", encoding={name: {"fletcher32": True} for name in checked})
     _write_whole(Path(path).expanduser().resolve(), buffer.getbuffer())
+
+
+def _version_needed(result: xr.Dataset) -> int:
+    """The oldest version whose reader would rebuild and replay this result rightly."""
+    return 2 if any("start" in part.attrs for part in (result, *result.data_vars.values())) else 1
 
 
 def _write_whole(path: Path, content: memoryview) -> None:
@@ -64,14 +69,14 @@ def load(path: str | os.PathLike[str]) -> Any:
         with xr.open_dataset(path, engine="h5netcdf", phony_dims="access") as opened:
             version = opened.attrs.get(_VERSION)
             is_ours = isinstance(version, int | np.integer)
-            dataset = opened.load() if is_ours and version == FORMAT_VERSION else None
+            dataset = opened.load() if is_ours and version in range(1, FORMAT_VERSION + 1) else None
     except (OSError, KeyError, ValueError, RuntimeError) as error:
         raise ValueError(f"{path} is truncated or damaged: {error}") from error
     if not is_ours:
         raise ValueError(f"{path} was not written by qsym.save: it has no format version")
     if dataset is None:
         raise ValueError(
-            f"{path} has format version {version}, and this qsym reads version {FORMAT_VERSION}; "
+            f"{path} has format version {version}, and this qsym reads up to version {FORMAT_VERSION}; "
             "open it with a newer qsym"
         )
 

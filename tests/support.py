@@ -30,6 +30,13 @@ def mean_and_error(values):
     return values.mean(), values.std(ddof=1) / math.sqrt(values.size)
 
 
+def assert_within_errors(runs, theory, precision):
+    """The mean over replicates is within 4 standard errors, each at most that share of the theory."""
+    mean, error = runs.mean("replicate"), runs.std("replicate", ddof=1) / math.sqrt(runs.sizes["replicate"])
+    assert (abs(mean - theory) <= 4 * error + 1e-12).all(), ((mean - theory) / error).values
+    assert (error <= precision * abs(theory)).all(), (error / theory).values
+
+
 # Eigenvalues of operators that were built independently of qsym.
 INFINITE_VALUES = [
     (model(copies=1), 2.1306131943),

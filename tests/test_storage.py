@@ -59,7 +59,7 @@ def test_bad_files_are_named(tmp_path):
         path.write_bytes(content)
         with pytest.raises(ValueError, match=message):
             qsym.load(path)
-    for attributes, message in (({}, "no format version"), ({"qsym_format_version": 2}, "newer qsym")):
+    for attributes, message in (({}, "no format version"), ({"qsym_format_version": 3}, "newer qsym")):
         xr.Dataset({"x": ("i", [1])}, attrs=attributes).to_netcdf(path, engine="h5netcdf")
         with pytest.raises(ValueError, match=message):
             qsym.load(path)
@@ -74,3 +74,13 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(OSError, match="No space"):
         qsym.save(qsym.steady_state(model()), path)
     assert [(file.name, file.read_bytes()) for file in tmp_path.iterdir()] == [("result.nc", b"old")]
+
+
+def test_a_damaged_start_needs_version_2_and_replays(tmp_path):
+    run = qsym.simulate(model(), **RUNS, start=[1, 2], census=True, sample=3)
+    for result in (qsym.census(model(), [1, math.inf], start=[1, 2]), run):
+        qsym.save(result, path := tmp_path / "result.nc")
+        xr.testing.assert_identical(qsym.load(path), result)
+        with xr.open_dataset(path) as plain:
+            assert plain.attrs["qsym_format_version"] == 2
+    xr.testing.assert_identical(qsym.replay(qsym.load(path), replicate=1), run.sel(replicate=[1]))

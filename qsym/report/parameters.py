@@ -64,7 +64,8 @@ def checked(report: Report, given: Mapping[str, Any]) -> SimpleNamespace:
     run = SimpleNamespace(**parsed)
     settings = Settings(**{name: parsed[name] for name in SETTINGS if name in parsed})
     run.seed = parsed["seed"] = settings.seed
-    run.parameters, run.simulation, run.models = parsed, vars(settings).copy(), _MODELS[report.name](run)
+    run.simulation = {name: getattr(settings, name) for name in SETTINGS}
+    run.parameters, run.models = parsed, _MODELS[report.name](run)
     for model in run.models:
         needed = memory_needed(model, settings)
         if not run.scheduler:

@@ -3,15 +3,16 @@
 import contextlib
 import warnings
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from qsym import _resources
-from qsym._provenance import attributes, labelled
+from qsym._provenance import attributes, census_axes, labelled
 from qsym.errors import DriftWarning
-from qsym.model import Model, require_model
-from qsym.simulation.runs import TRACE_POINTS, Replicate, Settings, memory_needed
+from qsym.model import Model, Start, checked_start, require_model
+from qsym.simulation.runs import Replicate, Settings, memory_needed, result_bytes
 from qsym.simulation.scheduling import local_workers, run_jobs
 from qsym.simulation.settling import drift
 
@@ -25,8 +26,11 @@ def simulate(
     replicates: int = Settings.replicates,
     seed: int | None = None,
     workers: int | None = None,
+    start: Start = None,
+    census: bool = False,
+    sample: int = 0,
 ) -> xr.Dataset:
-    """Run the exact Moran process from a clone of the master.
+    """Run the exact Moran process from one clone.
 
     Parameters
     ----------
@@ -43,13 +47,21 @@ def simulate(
         Reproduces the runs, with any number of workers. If it is missing, one is drawn and stored.
     workers
         The number of threads; by default, every core.
+    start
+        The clone's viable copies, as in `qsym.census`. By default it is the master.
+    census
+        Count the cells at each time of the trace. Neither this nor `sample` changes a run.
+    sample
+        The number of cells to draw at the end, viable or not, without replacement.
 
     Returns
     -------
     xarray.Dataset
         ``mean_fitness(replicate)``, the time average after the burn-in; ``fitness_trace(replicate, time)``;
-        and ``births(replicate)``, two for each division. The attributes hold the model, the settings, the seed
-        and the versions.
+        ``births(replicate)``, two for each division; and ``loss_time(replicate)``, when no viable cell was first
+        left, or NaN. With `census`, also ``cells``, ``viable``, ``viable_copies`` and ``copies`` by replicate, as
+        in `qsym.census`. With `sample`, ``sample_copies`` and ``sample_viable_copies`` by replicate, cell and
+        group. The attributes hold the model, the settings, the seed and the versions.
 
     Warns
     -----
@@ -57,9 +69,12 @@ def simulate(
         If the runs had not settled by the end of the burn-in.
     """
     require_model(model)
-    settings = Settings(population, duration, burn_in, replicates, seed).for_model(model)
-    workers = local_workers(workers, settings.replicates, memory_needed(model, settings))
-    _resources.require_memory("the result", settings.replicates * TRACE_POINTS * 32, "use fewer replicates")
+    founder = checked_start(model.karyotype, start)
+    settings = Settings(population, duration, burn_in, replicates, seed, founder, census, sample).for_model(model)
+    needed = memory_needed(model, settings)
+    workers = local_workers(workers, settings.replicates, needed)
+    advice = "use fewer replicates" + ", or a smaller sample or no census" * settings.is_watched
+    _resources.require_memory("the result", result_bytes(model, settings) + workers * needed, advice)
     jobs = ((replicate, (model, settings, replicate)) for replicate in range(settings.replicates))
     runs = {}
     with contextlib.closing(run_jobs(jobs, settings.replicates, workers)) as arrivals:
@@ -69,16 +84,34 @@ def simulate(
                     raise result
                 runs[replicate] = result
     ordered = [runs[replicate] for replicate in range(settings.replicates)]
-    if reason := drift(model, settings.burn_in or 0, np.array([run.batches for run in ordered])):
+    if reason := drift(model, settings.burn_in or 0, np.array([run.batches for run in ordered]), founder):
         warnings.warn(f"the run has not settled: {reason}. Use a longer duration", DriftWarning, stacklevel=2)
     return as_dataset(model, settings, ordered, range(settings.replicates))
 
 
 def as_dataset(model: Model, settings: Settings, runs: Sequence[Replicate], numbers: Sequence[int]) -> xr.Dataset:
-    variables = {
+    variables: dict[str, Any] = {
         "mean_fitness": ("replicate", [run.batches.mean() for run in runs]),
         "fitness_trace": (("replicate", "time"), [run.trace for run in runs]),
         "births": ("replicate", [run.births for run in runs]),
+        "loss_time": ("replicate", [run.loss_time for run in runs]),
     }
     coordinates = {"replicate": list(numbers), "time": settings.times}
-    return labelled(variables, coordinates, attributes(model) | settings.attributes())
+    axes, copies = census_axes(model), np.array(model.karyotype.copies)
+    if settings.census:
+        counted = np.array([run.census for run in runs])
+        viable = counted.sum(axis=3, keepdims=True)
+        shares = np.divide(counted, viable, out=np.full(counted.shape, np.nan), where=viable > 0)
+        cells, by_count = np.full(counted.shape[:2], settings.population), ("replicate", "time", "group", "count")
+        variables |= {
+            "cells": (by_count[:2], cells),
+            "viable": (by_count[:2], viable[:, :, 0, 0] / cells),
+            "viable_copies": (by_count, shares),
+            "copies": (by_count, (copies[:, None] == axes["count"]) + 0 * shares),
+        }
+        coordinates |= axes
+    if settings.sample:
+        drawn, by_cell = np.array([run.sample for run in runs], float), ("replicate", "cell", "group")
+        variables |= {"sample_copies": (by_cell, copies + 0 * drawn), "sample_viable_copies": (by_cell, drawn)}
+        coordinates |= {"cell": np.arange(settings.sample), "group": axes["group"]}
+    return labelled(variables, coordinates, attributes(model, settings.start) | settings.attributes())

@@ -75,6 +75,14 @@ def genome_of(model: Model) -> Genome:
     )
 
 
+def clone(model: Model, start: tuple[int, ...], cells: int) -> tuple[Masks, Words | None]:
+    """The masks and counts of equal cells. A copy that is not viable has one wrong base pair."""
+    is_dead = np.concatenate([np.arange(n) >= w for n, w in zip(model.karyotype.copies, start, strict=True)])
+    mask = np.array([(word, word) for word in as_words(is_dead)], MASK)
+    counts = np.tile(is_dead * (uint64(1) << HALF | uint64(1)), cells) if model.finite_length else None
+    return np.tile(mask.view(uint64), cells).view(MASK), counts
+
+
 @inlined
 def segregate(genome: Genome, masks: Masks, counts: Words | None, parent: int, sister: int, rng: Words) -> None:
     """Share the parent's strands between its own slot and its sister's, each with a faithful new partner."""

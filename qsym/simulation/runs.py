@@ -2,7 +2,7 @@
 
 import secrets
 from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -10,8 +10,10 @@ import numpy as np
 from qsym import _checks
 from qsym.errors import TooLargeError
 from qsym.model import Model
+from qsym.simulation.counting import add_viable_cells
 from qsym.simulation.moran import Population, bytes_per_cell
-from qsym.simulation.replication import Floats
+from qsym.simulation.replication import Counts, Floats
+from qsym.simulation.selection import Integers
 from qsym.simulation.settling import BATCHES, default_burn_in
 
 STREAM = 1
@@ -23,6 +25,7 @@ MAX_CHROMOSOMES = 100_000
 MAX_MU = 1e6
 MAX_EVENTS = 1e14  # past that, a wait between events is lost in the rounding of the clock
 MAX_FINITE_LENGTH = 2**32 - 1
+_COUNTS_AT_ONCE = 50_000
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,10 @@ class Settings:
     burn_in: float | None = None
     replicates: int = 8
     seed: Any = None
+    start: tuple[int, ...] | None = None
+    """As `checked_start` gives it; None for the master."""
+    census: bool = False
+    sample: int = 0
 
     def __post_init__(self) -> None:
         duration = _checks.positive("duration", self.duration)
@@ -42,26 +49,39 @@ class Settings:
             duration=duration,
             replicates=_checks.whole("replicates", self.replicates, 1),
             seed=secrets.randbits(63) if self.seed is None else _checks.whole("seed", self.seed, 0),
+            census=_checks.flag("census", self.census),
+            sample=_checks.whole("sample", self.sample, 0),
         )
+        if self.sample > self.population:
+            raise ValueError(_checks.complaint("sample", self.sample, f"at most the population, {self.population:,}"))
         if self.burn_in is not None:
             allowed = f"from 0 to below the duration, {duration:g}, which includes it"
             vars(self)["burn_in"] = _checks.real("burn_in", self.burn_in, allowed, lambda t: 0 <= t < duration)
 
     def for_model(self, model: Model) -> Self:
         """With the burn-in that suits the model, unless one was given."""
-        return self if self.burn_in is not None else replace(self, burn_in=default_burn_in(model, self.duration))
+        if self.burn_in is not None:
+            return self
+        return replace(self, burn_in=default_burn_in(model, self.duration, self.start))
 
     def attributes(self) -> dict[str, Any]:
         """As netCDF can hold them."""
-        given = {name: value for name, value in vars(self).items() if value is not None}
+        given = {name: getattr(self, name) for name in SETTINGS if getattr(self, name) is not None}
+        given |= {name: int(value) for name in OPTIONS if (value := getattr(self, name))}
         return given | {"seed": self.seed if self.seed < 2**63 else str(self.seed), "stream": STREAM}
+
+    @property
+    def is_watched(self) -> bool:
+        return self.census or self.sample > 0
 
     @property
     def times(self) -> Floats:
         return np.linspace(0, self.duration, TRACE_POINTS)
 
 
-SETTINGS = [field.name for field in fields(Settings)]
+SETTINGS = ["population", "duration", "burn_in", "replicates", "seed"]
+OPTIONS = ["census", "sample"]
+"""Settings that a result's attributes list only if they were used."""
 
 
 class Replicate(NamedTuple):
@@ -69,11 +89,16 @@ class Replicate(NamedTuple):
     """The time average over each of some equal stretches after the burn-in."""
     trace: Floats
     births: int
+    loss_time: float
+    census: Integers | None
+    """[time, group, viable copies]: the viable cells."""
+    sample: Counts | None
+    """[cell, group]: viable copies."""
 
 
 def memory_needed(model: Model, settings: Settings) -> int:
     """Bytes for one replicate. It refuses what no amount of memory would allow."""
-    karyotype, needed = model.karyotype, settings.population * bytes_per_cell(model)
+    karyotype, needed = model.karyotype, settings.population * bytes_per_cell(model, settings.is_watched)
     fastest = model.k if model.landscape is None else model.landscape.max()
     limits = {
         f"population (about {needed / 1e9:,.1f} GB of memory)": (settings.population, MAX_POPULATION),
@@ -96,9 +121,31 @@ def run_replicate(
     edges = np.linspace(settings.for_model(model).burn_in or 0, settings.duration, BATCHES + 1)
     stops, places = np.unique(np.append(edges, settings.times), return_inverse=True)
     seed = np.random.SeedSequence(settings.seed, spawn_key=(replicate,))
-    population = Population(model, settings.population, stops, seed)
-    for covered in population.run():
-        if tick:
+    population = Population(
+        model, settings.population, stops, seed, settings.start or model.karyotype.copies, settings.is_watched
+    )
+    tick = tick or (lambda _: None)
+    groups, census, sample = len(model.karyotype.copies), None, None
+    if settings.census:
+        census = np.zeros((TRACE_POINTS, groups, model.most_copies + 1), np.int64)
+    for time, stop in enumerate(places[len(edges) :] if settings.census else [len(stops) - 1]):
+        for covered in population.run(stop):
             tick(covered)
+        if census is not None:
+            for slots in np.array_split(population.cells, 1 + population.cells.size * groups // _COUNTS_AT_ONCE):
+                viable_copies = population.viable_copies(slots)
+                add_viable_cells(viable_copies, viable_copies, census[time])
+                tick(0)
+    if settings.sample:
+        drawn = np.random.default_rng(seed.spawn(1)[0]).choice(population.cells, settings.sample, replace=False)
+        sample = population.viable_copies(drawn).T
     fitness, integral = (population.records[places] / settings.population).T
-    return Replicate(np.diff(integral[: len(edges)]) / np.diff(edges), fitness[len(edges) :], population.births)
+    batches = np.diff(integral[: len(edges)]) / np.diff(edges)
+    return Replicate(batches, fitness[len(edges) :], population.births, population.loss_time, census, sample)
+
+
+def result_bytes(model: Model, settings: Settings) -> int:
+    """For all replicates, with the copies made on the way."""
+    groups = len(model.karyotype.copies)
+    values = TRACE_POINTS * (1 + settings.census * groups * (model.most_copies + 1)) + settings.sample * groups
+    return 40 * settings.replicates * values

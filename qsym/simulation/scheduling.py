@@ -57,7 +57,7 @@ def run_jobs(
                 raise CancelledError
 
         if isinstance(pool, ThreadPoolExecutor):
-            compile_for(job[0])
+            compile_for(job[0], job[1].is_watched)
         pending[pool.submit(run_replicate, *job, tick if isinstance(pool, ThreadPoolExecutor) else None)] = key
 
     with contextlib.ExitStack() as stack:

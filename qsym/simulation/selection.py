@@ -33,6 +33,8 @@ class Bands(NamedTuple):
     strides: Integers
     """What each non-viable chromosome adds to the class."""
     rates: Floats
+    viable: Integers
+    """1 for a class with a viable copy in every group."""
     bands: Integers
     ceilings: Floats
     bounds: Integers
@@ -49,26 +51,28 @@ def peak_of(model: Model) -> Peak:
     return Peak(model.k, as_words(is_last), as_words(~is_last))
 
 
-def bands_of(model: Model, population: int) -> Bands | None:
-    """The bands of a clone of the master."""
+def bands_of(model: Model, population: int, start: tuple[int, ...]) -> Bands | None:
+    """The bands of a clone with these viable copies."""
     if model.landscape is None:
         return None
     rates = np.flip(model.landscape).copy()
     strides = np.repeat(np.array(rates.strides) // rates.itemsize, model.karyotype.copies)
-    rates = rates.ravel()
+    viable = np.pad(np.ones(model.karyotype.copies, int64), (0, 1)).ravel()
+    founder, rates = np.ravel_multi_index(np.subtract(model.karyotype.copies, start), rates.shape), rates.ravel()
     _, bands = np.unique(np.floor(np.log2(rates.max()) - np.log2(rates)), return_inverse=True)
     ceilings = np.zeros(bands.max() + 1)
     np.maximum.at(ceilings, bands, rates)
     order = np.arange(len(ceilings) + 1)
-    sums = (order[:-1] == bands[0]) * population * rates[0]
+    sums = (order[:-1] == bands[founder]) * population * rates[founder]
     return Bands(
         strides,
         rates,
+        viable,
         bands,
         ceilings,
-        (order > bands[0]) * population,
+        (order > bands[founder]) * population,
         sums,
-        np.zeros(population + 1, np.uint32),
+        np.full(population + 1, founder, np.uint32),
     )
 
 
@@ -128,8 +132,11 @@ def draw_in_bands(bands: Bands, row: Counts, proposed: float, rng: Words) -> int
 
 
 @inlined
-def settle_in_bands(bands: Bands, row: Counts, place: int, replaced: int, dead: Words) -> None:
-    """Move the new cell at `place` to its band. It stands where the cell of slot `replaced` stood."""
+def settle_in_bands(bands: Bands, row: Counts, place: int, replaced: int, dead: Words) -> int:
+    """Move the new cell at `place`, where the cell of slot `replaced` stood, to its band.
+
+    Returns the change in the number of viable cells.
+    """
     before, after = bands.classes[replaced], 0
     for w in range(dead.size):
         bits = dead[w]
@@ -148,3 +155,4 @@ def settle_in_bands(bands: Bands, row: Counts, place: int, replaced: int, dead: 
         _swap(row, place, edge)
         bands.bounds[bound] -= step
         place, band = edge, band + step
+    return bands.viable[after] - bands.viable[before]

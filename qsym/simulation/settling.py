@@ -5,6 +5,8 @@ import numpy as np
 from qsym.model import Model
 from qsym.simulation.replication import Floats
 
+Founder = tuple[int, ...] | None
+
 BATCHES = 8
 _NOTICEABLE = 1e-3
 
@@ -13,24 +15,24 @@ def _rates(model: Model) -> Floats:
     return np.array([1, model.k]) if model.landscape is None else model.landscape
 
 
-def _spare_effect(model: Model, division_rate: float, times: Floats) -> Floats:
+def _spare_effect(model: Model, start: Founder, division_rate: float, times: Floats) -> Floats:
     """Roughly, the share by which spare copies that are yet to decay still lift the mean fitness.
 
     A spare copy takes a lasting hit about once in 1/(αμ) divisions, and until then shields a load of about αμ.
     """
     hits, kinds = np.unique(np.array(model.karyotype.alphas) * model.mu, return_inverse=True)
-    spares = np.bincount(kinds, np.array(model.karyotype.copies) - 1)
+    spares = np.bincount(kinds, np.array(start or model.karyotype.copies).clip(1) - 1)
     return np.exp(-np.outer(times, hits * division_rate)) @ (spares * hits)
 
 
-def default_burn_in(model: Model, duration: float) -> float:
+def default_burn_in(model: Model, duration: float, start: Founder = None) -> float:
     """A quarter of the run, or up to three quarters where spare copies decay slowly."""
     rates, times = _rates(model), duration * np.linspace(0.25, 0.75, 11)
-    effect = _spare_effect(model, float(np.sqrt(rates.min()) * np.sqrt(rates.max())), times)
+    effect = _spare_effect(model, start, float(np.sqrt(rates.min()) * np.sqrt(rates.max())), times)
     return float(times[np.argmax(effect <= max(_NOTICEABLE / 10, effect[-1]))])
 
 
-def drift(model: Model, burn_in: float, batches: Floats) -> str | None:
+def drift(model: Model, burn_in: float, batches: Floats, founder: Founder = None) -> str | None:
     """Why the averages, by replicate and by stretch after the burn-in, are not of a steady state; or None."""
     mean, time = batches.mean(), np.linspace(-0.5, 0.5, BATCHES)
     deviations = batches - batches.mean(axis=1, keepdims=True)
@@ -45,6 +47,6 @@ def drift(model: Model, burn_in: float, batches: Floats) -> str | None:
         if abs(shift) > max(limit, _NOTICEABLE * mean):
             return f"the mean fitness still moved by {shift / mean:+.1%} after the burn-in of {burn_in:g}"
     room_to_fall = 1 - _rates(model).min() / mean
-    if min(room_to_fall, _spare_effect(model, mean, np.array([burn_in]))[0]) > 3 * _NOTICEABLE:
+    if min(room_to_fall, _spare_effect(model, founder, mean, np.array([burn_in]))[0]) > 3 * _NOTICEABLE:
         return f"spare copies were still decaying after the burn-in of {burn_in:g}"
     return None

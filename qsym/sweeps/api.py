@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import json
+import logging
 import os
 import warnings
 from collections.abc import Mapping
@@ -50,8 +51,9 @@ def sweep(
     -------
     xarray.Dataset
         ``mean_fitness`` and ``retained_chromosomes``, the sum of `retained_copies`. With simulations,
-        ``simulated_mean_fitness`` and ``births`` by replicate, and each point's ``point_seed``, ``burn_in``
-        and whether it ``settled``. A point that fails holds NaN, and is listed in the attribute ``failures``.
+        ``simulated_mean_fitness``, ``births`` and ``loss_time`` by replicate, and each point's ``point_seed``,
+        ``burn_in`` and whether it ``settled``. A point that fails holds NaN, and is listed in the attribute
+        ``failures``.
     """
     require_model(model)
     grid = Grid(model, axes)
@@ -82,9 +84,15 @@ def sweep(
         variables = {"mean_fitness": (list(axes), fitness), "retained_chromosomes": (list(axes), retained)}
         coordinates = dict(grid.labels)
         if settings:
-            variables |= simulate_grid(grid, settings, executor, kept, fail)
+            simulated, unknown_losses = simulate_grid(grid, settings, executor, kept, fail)
+            variables |= simulated
             coordinates["replicate"] = np.arange(settings.replicates)
             described |= settings.attributes()
+            if unknown_losses:
+                described["unknown_loss_times"] = unknown_losses
+                logging.getLogger("qsym").warning(
+                    "%d stored runs have no loss_time and show no collapse, so they hold NaN", unknown_losses
+                )
 
     listed = [{"point": grid.point(index), "error": failures[index]} for index in sorted(failures)]
     result = labelled(variables, coordinates, described | {"failures": json.dumps(listed)})

@@ -9,7 +9,7 @@ import xarray as xr
 from qsym import _checks
 from qsym.model import Model
 from qsym.simulation.api import as_dataset
-from qsym.simulation.runs import SETTINGS, STREAM, Settings, run_replicate
+from qsym.simulation.runs import OPTIONS, SETTINGS, STREAM, Settings, run_replicate
 from qsym.sweeps.grid import Grid, changed, point_seed
 
 
@@ -37,8 +37,9 @@ def replay(result: xr.Dataset, *, replicate: int, **point: Any) -> xr.Dataset:
     """
     if getattr(result, "attrs", {}).get("stream") != STREAM:
         raise ValueError("this is not the result of a simulate or a sweep that this version of qsym can run again")
-    stored = {name: result.attrs[name] for name in SETTINGS if name in result.attrs}
-    settings = Settings(**stored | {"seed": int(stored["seed"])})
+    stored = {name: result.attrs[name] for name in (*SETTINGS, *OPTIONS) if name in result.attrs}
+    stored |= {"seed": int(stored["seed"]), "census": bool(stored.get("census"))}
+    settings = Settings(**stored, start=tuple(json.loads(result.attrs.get("start", "[]"))) or None)
     axes = list(json.loads(result.attrs.get("axes", "{}")))
     for name in point.keys() - axes:
         raise ValueError(_checks.unknown("axis", name, axes))

@@ -18,7 +18,7 @@ from qsym.sweeps.grid import Grid, Index, changed, point_seed
 from qsym.sweeps.store import Store
 from qsym.sweeps.theory import Fail
 
-BYTES_PER_REPLICATE = 8 * (BATCHES + 3)
+BYTES_PER_REPLICATE = 8 * (BATCHES + 4)
 
 
 def choose_executor(grid: Grid, settings: Settings, executor: Any, workers: int | None) -> Executor | int:
@@ -37,13 +37,16 @@ def choose_executor(grid: Grid, settings: Settings, executor: Any, workers: int 
     return as_executor(executor)
 
 
-def simulate_grid(grid: Grid, settings: Settings, executor: Executor | int, store: Store, fail: Fail) -> dict[str, Any]:
-    """The Dataset's variables."""
+def simulate_grid(
+    grid: Grid, settings: Settings, executor: Executor | int, store: Store, fail: Fail
+) -> tuple[dict[str, Any], int]:
+    """The Dataset's variables, and the number of stored runs whose loss time is unknown."""
     runs = np.full((*grid.shape, settings.replicates, BATCHES + 1), np.nan)  # the batches, then the births
+    losses, unknown_losses = np.full(runs.shape[:-1], np.nan), 0
     seeds, burn_ins = np.full(grid.shape, -1), np.full(grid.shape, np.nan)
 
-    def key(index: Index, replicate: int) -> str:
-        return " ".join(map(str, ("run", *index, replicate)))
+    def key(index: Index, replicate: int, kind: str = "run") -> str:
+        return " ".join(map(str, (kind, *index, replicate)))
 
     def prepared(index: Index) -> tuple[Model, Settings]:
         model = grid.model_at(index)
@@ -63,8 +66,12 @@ def simulate_grid(grid: Grid, settings: Settings, executor: Executor | int, stor
 
     if store.description:
         for index, replicate in itertools.product(np.ndindex(grid.shape), range(settings.replicates)):
-            if (stored := store.get(key(index, replicate))) is not None:
-                runs[index][replicate] = stored
+            stored, loss = store.get(key(index, replicate)), store.get(key(index, replicate, "loss"))
+            if stored is not None and loss is not None:
+                runs[index][replicate], losses[index][replicate] = stored, loss[0]
+            # Older stores hold no loss time. A run that plainly collapsed is repeated to find it.
+            elif stored is not None and stored[:-1].min() > _lowest_with_viable_cells(grid.model_at(index)):
+                runs[index][replicate], unknown_losses = stored, unknown_losses + 1
     with contextlib.closing(run_jobs(unfinished(), int(np.isnan(runs[..., 0]).sum()), executor)) as arrivals:
         for results in arrivals:
             finished = {}
@@ -73,6 +80,8 @@ def simulate_grid(grid: Grid, settings: Settings, executor: Executor | int, stor
                     fail(index, result)
                 else:
                     runs[index][replicate] = finished[key(index, replicate)] = np.append(result.batches, result.births)
+                    losses[index][replicate] = result.loss_time
+                    finished[key(index, replicate, "loss")] = np.array([result.loss_time])
             store.put(finished)
 
     settled = np.zeros(grid.shape, bool)
@@ -80,10 +89,19 @@ def simulate_grid(grid: Grid, settings: Settings, executor: Executor | int, stor
         if not np.isnan(runs[index]).any():
             settled[index] = drift(grid.model_at(index), float(burn_ins[index]), runs[index][:, :-1]) is None
     axes = list(grid.axes)
-    return {
+    variables = {
         "simulated_mean_fitness": ([*axes, "replicate"], runs[..., :-1].mean(axis=-1)),
         "births": ([*axes, "replicate"], np.nan_to_num(runs[..., -1]).astype(np.int64)),
+        "loss_time": ([*axes, "replicate"], losses),
         "point_seed": (axes, seeds),
         "burn_in": (axes, burn_ins),
         "settled": (axes, settled),
     }
+    return variables, unknown_losses
+
+
+def _lowest_with_viable_cells(model: Model) -> float:
+    """A mean fitness up to this is within reach of a population with no viable cell."""
+    if model.landscape is None:
+        return 1 + 1e-9
+    return (1 + 1e-9) * max(model.landscape.take(0, axis).max() for axis in range(model.landscape.ndim))

@@ -79,7 +79,7 @@ class Store:
             rows = [(key, values.astype("<f8").tobytes()) for key, values in pieces.items()]
             with self._explained(), self._database as database:
                 database.execute("BEGIN")
-                database.executemany("INSERT INTO pieces VALUES (?, ?)", rows)
+                database.executemany("INSERT OR REPLACE INTO pieces VALUES (?, ?)", rows)
 
     def close(self) -> None:
         if self._database:

@@ -18,6 +18,7 @@ def test_the_result_carries_what_is_needed_to_repeat_it():
         "mean_fitness": ("replicate",),
         "fitness_trace": ("replicate", "time"),
         "births": ("replicate",),
+        "loss_time": ("replicate",),
     }
     assert (run["fitness_trace"].sel(time=0) == 10).all()
     assert len(set(run["mean_fitness"].values)) == 3

@@ -120,3 +120,15 @@ def test_a_version_1_store_resumes(tmp_path, runs):
     resumed = sweep(store, {"mu": [0.5, 1.0]}, replicates=2)
     assert not runs
     xr.testing.assert_allclose(resumed, sweep(None, {"mu": [0.5, 1.0]}, replicates=2), rtol=1e-12)
+
+
+def test_a_store_with_no_loss_times_repeats_only_its_collapsed_runs(tmp_path, runs):
+    axes = {"mu": [0.2, 8.0]}
+    expected = sweep(store := tmp_path / "store", axes, replicates=3, duration=20)
+    assert expected["loss_time"].notnull().values.tolist() == [[False] * 3, [True] * 3]
+    with contextlib.closing(sqlite3.connect(store)) as database, database:
+        database.execute("DELETE FROM pieces WHERE key LIKE 'loss%'")
+    runs.clear()
+    resumed = sweep(store, axes, replicates=3, duration=20)
+    xr.testing.assert_equal(resumed, expected)
+    assert (len(runs), resumed.attrs["unknown_loss_times"]) == (3, 3)
