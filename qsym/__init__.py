@@ -10,6 +10,7 @@ from qsym.model import Model
 
 if TYPE_CHECKING:
     from qsym import numeric, plot, symbolic
+    from qsym.decay import decay_times, first_crossing
     from qsym.explorer import Explorer as Explorer
     from qsym.numeric import (
         SequenceModel,
@@ -27,15 +28,17 @@ if TYPE_CHECKING:
 
 __all__ = [
     "AccuracyError", "DriftWarning", "FailedPointWarning", "Karyotype", "KaryotypeWarning", "Model", "QsymWarning",
-    "SequenceModel", "TooLargeError", "__version__", "census", "error_threshold", "load", "mean_fitness",
-    "model_of", "numeric", "plot", "replay", "retained_copies", "save", "simulate", "steady_state", "sweep",
-    "symbolic", "trajectory", "transitions",
+    "SequenceModel", "TooLargeError", "__version__", "census", "decay_times", "error_threshold", "first_crossing",
+    "load", "mean_fitness", "model_of", "numeric", "plot", "replay", "retained_copies", "save", "simulate",
+    "steady_state", "sweep", "symbolic", "trajectory", "transitions",
 ]  # fmt: skip
 
 # sympy, numba and matplotlib take seconds to import, so each loads when it is first needed.
 _SUBMODULES = ("numeric", "plot", "symbolic")
 _HOMES = {
     "Explorer": "explorer",  # needs an extra, so it stays out of `import *`
+    "decay_times": "decay",
+    "first_crossing": "decay",
     "simulate": "simulation",
     "load": "storage",
     "save": "storage",

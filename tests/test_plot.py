@@ -59,3 +59,24 @@ def test_a_single_variable_plots_and_anything_else_is_named(ax):
     for draw, wrong in ((plot.mean_fitness, model()), (plot.simulations, grid), (plot.phase_diagram, model())):
         with pytest.raises(ValueError, match="this plot needs a result with"):
             draw(wrong, ax=ax)
+
+
+@pytest.mark.filterwarnings("ignore::qsym.DriftWarning")
+def test_a_census_is_a_line_and_its_simulation_a_band(ax):
+    course = qsym.census(model(), [2, math.inf, 0])
+    run = qsym.simulate(model(), population=50, duration=2, replicates=3, seed=1, census=True)
+    plot.census(course, "viable_copies", ax=ax)
+    shares = course["viable_copies"].sel(time=2, group="chr1").values
+    np.testing.assert_allclose(ax.lines[0].get_xydata(), [[0, 4], [2, 2 * shares @ [0, 1, 2]]])
+    assert plot.census(course, "viable_copies", group="chr1", count=2, ax=ax).lines[1].get_ydata()[1] == shares[2]
+    mean, half = plot.confidence_interval(run["viable"].isel(time=-1))
+    band = plot.divisions(run, ax=plot.census(run, "viable", ax=ax)).collections[0].get_paths()[0].vertices
+    assert set(band[band[:, 0] == 2, 1]) == {(mean - half).item(), (mean + half).item()}
+    with pytest.raises(ValueError, match="unknown quantity"):
+        plot.census(course, "fitness", ax=ax)
+
+
+def test_the_map_has_a_row_for_each_group_and_takes_names_literally(ax):
+    course = qsym.census(qsym.Model(Karyotype([5, 3], [1, 3], names=[r"$\notacommand$", "b"]), mu=1), [0, 1, 2])
+    plot.census_map(course, count=1, ax=ax).figure.canvas.draw()
+    np.testing.assert_array_equal(ax.collections[0].get_array(), course["viable_copies"].sel(count=1).T)

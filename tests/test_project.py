@@ -26,7 +26,7 @@ LAYERS = [
     {"_provenance"},
     {"symbolic"},
     {"numeric", "simulation"},
-    {"sweeps", "storage"},
+    {"decay", "sweeps", "storage"},
     {"plot"},
     {"report", "explorer"},
     {"cli"},

@@ -14,7 +14,7 @@ from qsym.errors import TooLargeError
 from qsym.model import Model
 from qsym.numeric.closed_form import landscape, peak, settled
 from qsym.numeric.course import Course, of_fractions
-from qsym.numeric.division.group import MAX_CLASSES, count_classes
+from qsym.numeric.division.group import MAX_CLASSES, count_classes, group_classes
 from qsym.numeric.factored import compressed, product, steady
 from qsym.numeric.whole import perron, steady_infinite, time_course, two_groups
 
@@ -142,3 +142,13 @@ def answer(name: str, model: Model, *arguments: Any) -> Any:
     reasons = "; also, ".join(dict.fromkeys(map(str, refusals)))
     advice = question.on_peak if model.landscape is None else question.on_landscape
     raise type(refusals[-1])(f"{reasons}. {advice}") from None
+
+
+def quick_divisions(model: Model) -> float:
+    """Roughly how many divisions a census covers in some seconds."""
+    size = sum(classes + 1 for classes in group_classes(model))
+    if product.suits(model):
+        return 1e8 / max(size, 100)
+    if count_classes(model) <= 300:
+        return 1e8
+    return 1e8 / max(count_classes(model), 2000) / 3 if _is_small(model) else 5e4 / max(size, 20)

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from qsym.plot.style import COLORS, GUIDE, LABELS, confidence_interval, entry, prepared, variable
+from qsym.plot.style import COLORS, GUIDE, LABELS, confidence_interval, entry, finish, prepared, variable
 
 
 def _series(values: xr.DataArray, x: str | None) -> tuple[str, list[tuple[dict[str, int], str | None, str]]]:
@@ -45,13 +45,6 @@ def _points(ax: Axes, grid: xr.Dataset, x: str, baseline: Any = 0, **style: Any)
             style.pop("label", None)
 
 
-def _finish(ax: Axes, x: str) -> Axes:
-    ax.set(xlabel=LABELS.get(x, x), ylabel=LABELS["mean_fitness"])
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend(frameon=False, fontsize="small")
-    return ax
-
-
 def mean_fitness(grid: xr.Dataset, *, x: str | None = None, ax: Axes | None = None, **style: Any) -> Axes:
     """A sweep's theory against its axis `x`, the first by default, with a line for each value of a second."""
     theory = variable(grid, "mean_fitness")
@@ -59,7 +52,7 @@ def mean_fitness(grid: xr.Dataset, *, x: str | None = None, ax: Axes | None = No
     for where, label, color in lines:
         line = theory.isel(where).sortby(x)
         ax.plot(line[x], line, **{"color": color, "label": label} | style)
-    return _finish(ax, x)
+    return finish(ax, x)
 
 
 def simulations(grid: xr.Dataset, *, x: str | None = None, ax: Axes | None = None, **style: Any) -> Axes:
@@ -70,7 +63,7 @@ def simulations(grid: xr.Dataset, *, x: str | None = None, ax: Axes | None = Non
     (x, lines), ax = _series(variable(grid, "simulated_mean_fitness"), x), prepared(ax)
     for where, _, color in lines:
         _points(ax, grid.isel(where), x, **{"color": color} | style)
-    return _finish(ax, x)
+    return finish(ax, x)
 
 
 def threshold(mu: float, *, ax: Axes, label: str | None = "error threshold") -> Axes:
@@ -136,4 +129,4 @@ def traces(run: xr.Dataset, *, ax: Axes | None = None, **style: Any) -> Axes:
     for trace in np.atleast_2d(values.values):
         ax.plot(run["time"], trace, **style)
         style.pop("label", None)
-    return _finish(ax, "time")
+    return finish(ax, "time")

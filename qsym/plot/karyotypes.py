@@ -7,7 +7,7 @@ from matplotlib.ticker import EngFormatter
 from qsym.errors import TooLargeError
 from qsym.karyotype import Karyotype
 from qsym.model import require_karyotype
-from qsym.plot.style import COLORS, literal, prepared
+from qsym.plot.style import COLORS, label_groups, literal, prepared
 
 MAX_CHROMOSOMES = 2_000
 
@@ -22,10 +22,7 @@ def ideogram(karyotype: Karyotype, *, ax: Axes | None = None) -> Axes:
     places = np.arange(copies.sum()) + np.repeat(np.arange(len(copies)), copies)
     ax.bar(places, np.repeat(np.array(karyotype.lengths, float), copies), width=0.75, color=COLORS[0])
     centres = np.cumsum(copies + 1) - (copies + 3) / 2
-    names = [literal(name if len(name) <= 24 else name[:23] + "…") for name in karyotype.names]
-    step = -(-len(names) // 60)
-    ax.set_xticks(centres[::step], names[::step], rotation=90, fontsize="small")
-    ax.tick_params(axis="x", length=0)
+    label_groups(ax.xaxis, centres, karyotype.names, most=60, rotation=90)
     ax.yaxis.set_major_formatter(EngFormatter(unit="b"))
     ax.set(ylabel="length", xlim=(-1, places[-1] + 1))
     if karyotype.assembly:

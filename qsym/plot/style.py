@@ -1,11 +1,13 @@
 """The look that qsym's figures share, and the statistics behind their error bars."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import scipy
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
@@ -17,6 +19,8 @@ LABELS = {
     "repair": r"lesion repair, $\lambda$",
     "k": r"division rate of viable cells, $k$",
     "mean_fitness": r"mean fitness, $\bar\kappa$",
+    "viable": "share of cells that are viable",
+    "log_growth": r"growth, $\log N(t)/N(0)$",
     "threshold": r"error threshold, $\mu$",
 }
 _SYMBOLS = {
@@ -35,6 +39,21 @@ def prepared(ax: Axes | None, size: tuple[float, float] = (4.6, 3.2)) -> Axes:
         ax = plt.subplots(figsize=size, layout="constrained")[1]
     ax.spines[["top", "right"]].set_visible(False)
     return ax
+
+
+def finish(ax: Axes, x: str, y: str = "mean_fitness") -> Axes:
+    ax.set(xlabel=LABELS.get(x, x), ylabel=LABELS.get(y, y))
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(frameon=False, fontsize="small")
+    return ax
+
+
+def label_groups(axis: Axis, places: Any, names: Iterable[str], most: int, **style: Any) -> None:
+    """Name the groups along an axis, or every so many of them."""
+    labels = [literal(name if len(name) <= 24 else name[:23] + "…") for name in names]
+    step = -(-len(labels) // most)
+    axis.set_ticks(places[::step], labels[::step], fontsize="small", **style)
+    axis.set_tick_params(length=0)
 
 
 def variable(result: Any, *names: str) -> xr.DataArray:

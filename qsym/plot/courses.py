@@ -1,0 +1,96 @@
+"""A census over time: theory as lines, simulation as bands."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from qsym import _checks
+from qsym.plot.style import COLORS, LABELS, confidence_interval, finish, label_groups, literal, prepared, variable
+from qsym.sweeps import model_of
+
+_COUNTED = {"viable_copies": "viable copies", "copies": "copies"}
+_QUANTITIES = ("mean_fitness", "viable", "log_growth", "cells", *_COUNTED)
+
+
+def _quantity(result: xr.Dataset, of: str, count: int | None) -> xr.DataArray:
+    """Over the finite times. Shares by count become their mean, or the share of one `count`."""
+    if of not in _QUANTITIES:
+        raise ValueError(_checks.unknown("quantity", of, _QUANTITIES))
+    values = variable(result, *["fitness_trace"] * (of == "mean_fitness"), of)
+    if "time" not in values.dims:
+        raise ValueError(f"this plot needs {of} over time, as from qsym.census or qsym.simulate(census=True)")
+    values = values.sortby("time").sel(time=slice(None, np.finfo(float).max))
+    if of not in _COUNTED:
+        return values
+    return (values * values["count"]).sum("count", skipna=False) if count is None else values.sel(count=count)
+
+
+def census(
+    result: xr.Dataset,
+    of: str = "mean_fitness",
+    *,
+    group: str | None = None,
+    count: int | None = None,
+    ax: Axes | None = None,
+    **style: Any,
+) -> Axes:
+    """One quantity over time: a line for `qsym.census`, and the mean's 95% confidence band for a simulation.
+
+    Parameters
+    ----------
+    of
+        The variable to draw. ``"viable_copies"`` and ``"copies"`` are drawn as their mean in a viable cell.
+    group
+        Count one group's copies, and not all chromosomes.
+    count
+        Draw the share of viable cells with this count in the `group`, and not the mean.
+    """
+    values, label = _quantity(result, of, count), LABELS.get(of, of)
+    if of in _COUNTED:
+        if count is not None and group is None:
+            raise ValueError("a count needs a group; census_map shows one count in every group")
+        values = values.sum("group", skipna=False) if group is None else values.sel(group=group)
+        what = _COUNTED[of].replace("copies", "chromosomes") if group is None else f"{_COUNTED[of]} of {literal(group)}"
+        label = f"{what}\nin a viable cell" if count is None else f"share with {count} {what}"
+    ax = prepared(ax)
+    if "replicate" in values.coords:
+        mean, half = confidence_interval(values)
+        style = {"color": COLORS[0], "alpha": 0.35, "linewidth": 0.8, **style}
+        ax.fill_between(mean["time"], mean - half.fillna(0), mean + half.fillna(0), **style)
+    else:
+        style = {"color": "black", "linewidth": 1.2, **style}
+        ax.plot(values["time"], values, **style)
+    return finish(ax, "time", label)
+
+
+def census_map(
+    result: xr.Dataset, of: str = "viable_copies", *, count: int | None = None, ax: Axes | None = None, **style: Any
+) -> Axes:
+    """Every group's mean count in a viable cell, or the share with one `count`, as a row of colours over time."""
+    if of not in _COUNTED:
+        raise ValueError(_checks.unknown("quantity", of, _COUNTED))
+    values = _quantity(result, of, count)
+    values = (values.mean("replicate") if "replicate" in values.dims else values).transpose("group", "time")
+    ax = prepared(ax, size=(5.6, 1.4 + 0.13 * min(len(values), 40)))
+    times, rows = values["time"].values, np.arange(len(values) + 1) - 0.5
+    edges = np.concatenate([times[:1], (times[1:] + times[:-1]) / 2, times[-1:]])
+    mesh = ax.pcolormesh(edges, rows, values, rasterized=True, **style)
+    label = f"mean {_COUNTED[of]}" if count is None else f"share with {count} {_COUNTED[of]}"
+    ax.figure.colorbar(mesh, ax=ax, label=f"{label}, among viable cells")
+    label_groups(ax.yaxis, rows[1:] - 0.5, values["group"].values, most=40)
+    ax.set(xlabel="time", ylim=(rows[-1], rows[0]))
+    return ax
+
+
+def divisions(result: xr.Dataset, *, ax: Axes) -> Axes:
+    """Add an upper axis that gives the time as k t, the divisions along a line of viable cells."""
+    model = model_of(result)
+    if model.landscape is not None:
+        raise ValueError("on a landscape viable cells have no single rate, so time does not convert into divisions")
+    upper = ax.secondary_xaxis(
+        "top", functions=(lambda time: np.multiply(time, model.k), lambda count: np.divide(count, model.k))
+    )
+    upper.set_xlabel("divisions, $k\\,t$")
+    return ax
