@@ -1,4 +1,4 @@
-"""Controls for JupyterLab that redraw the mean fitness as they move."""
+"""Controls for JupyterLab that redraw the mean fitness and its time course as they move."""
 
 import io
 import math
@@ -10,12 +10,15 @@ from matplotlib.figure import Figure
 
 from qsym import plot
 from qsym._display import escape
-from qsym.errors import DriftWarning, missing_extra
+from qsym.decay import decay_times
+from qsym.errors import DriftWarning, TooLargeError, missing_extra
 from qsym.genomes import PRESETS
 from qsym.karyotype import Karyotype
 from qsym.model import Model
-from qsym.numeric import error_threshold
-from qsym.plot.style import literal
+from qsym.numeric import census, error_threshold, mean_fitness
+from qsym.numeric.factored import product
+from qsym.plot.style import GUIDE, LABELS, literal
+from qsym.simulation import simulate
 from qsym.sweeps import sweep
 
 try:
@@ -25,10 +28,11 @@ except ImportError:
 
 _SIMULATION = {"population": 1000, "duration": 100, "replicates": 4, "seed": 1}
 _POINTS = "A hollow point had not settled. So few cells can lose a rare best class, and fall below the curve."
+_PRESS = " With imperfect repair the time course takes some seconds: press its button."
 
 
 class Explorer(widgets.VBox):
-    """The mean fitness over μ, with its threshold, for an organism of your choice.
+    """The mean fitness over μ, with its threshold, and a fresh clone's decay, for an organism of your choice.
 
     Parameters
     ----------
@@ -58,17 +62,19 @@ class Explorer(widgets.VBox):
             "repair": widgets.FloatSlider(1, min=0, max=1, step=0.01, description="repair λ", **look),
             "tolerance": widgets.SelectionSlider(options=tolerances, description="tolerance", **look),
             "segregation": widgets.FloatSlider(0.5, min=0.5, max=1, step=0.01, description="segregation", **look),
+            "load": widgets.FloatSlider(0.5, min=0.05, max=1.2, step=0.05, description="μ / threshold", **look),
         }
         self.button = widgets.Button(description="Add simulation points", layout={"width": "20em"})
+        self.course_button = widgets.Button(description="Draw the time course", layout={"width": "20em"})
         self.status, self.image = (
             widgets.HTML(),
             widgets.Image(format="png", layout={"flex": "1 1 24em", "min_width": "0", "max_width": "38em"}),
         )
-        self._figure = Figure(figsize=(5.6, 3.8), dpi=110)
-        self._figure.subplots_adjust(left=0.13, bottom=0.14, right=0.97, top=0.92)
-        self.ax = self._figure.subplots()
+        self._figure = Figure(figsize=(5.6, 5.4), dpi=110)
+        self._figure.subplots_adjust(left=0.13, bottom=0.1, right=0.97, top=0.94, hspace=0.4)
+        self.ax, self.course_ax = self._figure.subplots(2, height_ratios=[3, 2])
         hint = widgets.HTML("<small>Segregation: 0.5 is random, 1 is immortal strands.</small>")
-        panel = widgets.VBox([*self.controls.values(), hint, self.button], layout={"flex": "none"})
+        panel = widgets.VBox([*self.controls.values(), hint, self.button, self.course_button], layout={"flex": "none"})
         super().__init__(
             [
                 widgets.HBox([panel, self.image], layout={"flex_flow": "row wrap", "align_items": "flex-start"}),
@@ -81,11 +87,12 @@ class Explorer(widgets.VBox):
         for control in self.controls.values():
             control.observe(self._redraw, "value")
         self.button.on_click(self._simulate)
+        self.course_button.on_click(self._solve_course)
 
     @property
     def model(self) -> Model:
         """The model that the controls describe, at μ = 0."""
-        values = {name: control.value for name, control in self.controls.items()}
+        values = {name: control.value for name, control in self.controls.items() if name != "load"}
         (name, sex), ploidy = values.pop("organism"), values.pop("ploidy")
         if name in self._own:
             karyotype = self._own[name].with_copies([math.ceil(n * ploidy / 2) for n in self._own[name].copies])
@@ -105,16 +112,44 @@ class Explorer(widgets.VBox):
             f"{escape(model.karyotype._summary())}. Error threshold: μ = {mu:.4g}, "
             f"or {mu / model.karyotype.total_length:.3g} per base."
         )
-        self._show(self._summary)
+        self._decaying = model.replace(mu=mu * self.controls["load"].value)
+        self.ax.plot(self._decaying.mu, fitness := mean_fitness(self._decaying), "o", color="black", markersize=4)
+        self._times = decay_times(self._decaying)
+        self.course_ax.clear()
+        self.course_ax.axhline(fitness, **GUIDE)
+        self.course_ax.set(
+            xlim=(0, self._times[-1]), ylim=(0, 1.05 * model.k), xlabel="time", ylabel=LABELS["mean_fitness"]
+        )
+        self.course_ax.spines[["top", "right"]].set_visible(False)
+        # The compressed solver takes seconds, too long to follow a slider.
+        self.course_button.disabled = product.suits(self._decaying)
+        if self.course_button.disabled:
+            self._draw_course()
+        self._show(self._summary + _PRESS * (not self.course_button.disabled))
+
+    def _draw_course(self) -> None:
+        label = f"a fresh clone at μ = {self._decaying.mu:.3g}"
+        plot.census(census(self._decaying, self._times), ax=self.course_ax, label=label)
+
+    def _solve_course(self, _: Any = None) -> None:
+        self.course_button.disabled, self.status.value = True, f"{self._summary} Solving…"
+        try:
+            self._draw_course()
+            self._show(self._summary)
+        except TooLargeError as refusal:
+            self.status.value = f"{self._summary} No time course: {escape(refusal)}."
 
     def _simulate(self, _: Any = None) -> None:
-        self._redraw()
+        if self.ax.containers:  # drop the last points
+            self._redraw()
         self.button.disabled, self.status.value = True, f"{self._summary} Simulating…"
         try:
             # Cells divide faster at large k, so a shorter run keeps the wait to seconds.
             settings = _SIMULATION | {"duration": _SIMULATION["duration"] / max(1, self.model.k / 30) ** 0.5}
             with warnings.catch_warnings(action="ignore", category=DriftWarning):
                 points = sweep(self.model, {"mu": self._threshold * np.linspace(0.15, 1.15, 6)}, simulate=settings)
+                run = simulate(self._decaying, **_SIMULATION | {"duration": self._times[-1]})
+            plot.census(run, ax=self.course_ax, color=plot.COLORS[1])
             plot.simulations(points, ax=self.ax, color=plot.COLORS[1], label="simulation, 1,000 cells")
             self._show(f"{self._summary} {_POINTS}")
         finally:
