@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import IO, Any, cast
 
 from qsym import _checks, _text
-from qsym._progress import progress
+from qsym._progress import progress_bar
 from qsym.errors import KaryotypeWarning
 from qsym.genomes import fasta, sam, table
 from qsym.genomes.copies import count_copies
@@ -80,7 +80,7 @@ def _list_records(path: Path) -> Listing:
 
 def _stream_fasta(text: io.TextIOWrapper, file: IO[bytes], listing: Listing) -> None:
     # Progress is the position in the file on disk, since a gzip archive does not tell its full size.
-    with progress(listing.file, total=_size(file) or None) as bar:
+    with progress_bar(listing.file, total=_size(file) or None) as bar:
         fasta.read_fasta(text, listing, lambda: file.seekable() and bar.update(file.tell() - bar.n))
 
 

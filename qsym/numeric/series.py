@@ -14,6 +14,7 @@ import scipy
 from qsym.numeric.formulas import Array
 
 _LOG_SPAN_OF_ZERO = -1e5
+_CACHED_VALUES = 15_000
 _FARTHEST_SHIFT = 800  # a share that falls by e^-r a step peaks about r × m steps early, and underflows at e^-745
 
 
@@ -45,7 +46,7 @@ class Mixture:
         steps = np.arange(self._steps, self._steps + len(log_sizes), dtype=float)
         near = np.flatnonzero(self._peak_nearby(steps, log_sizes))
         self._steps, self._log_size = self._steps + len(steps), log_sizes[-1]
-        for chosen in np.array_split(near, 1 + near.size * steps.size // 4_000_000) if near.size else ():
+        for chosen in np.array_split(near, 1 + near.size * steps.size // _CACHED_VALUES) if near.size else ():
             logs = log_weights(steps, self._spans[chosen]) + log_sizes
             peaks = np.maximum(self.log_scales[chosen], logs.max(axis=1))
             logs -= peaks[:, None]

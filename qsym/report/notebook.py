@@ -18,9 +18,9 @@ from IPython.display import display
 from matplotlib.figure import Figure
 
 from qsym._display import Table, escape
-from qsym.errors import DriftWarning, KaryotypeWarning, QsymWarning
+from qsym.errors import DriftWarning, KaryotypeWarning, QsymWarning, TooLargeError
 from qsym.model import Model
-from qsym.numeric import error_threshold
+from qsym.numeric import census, error_threshold
 from qsym.report.parameters import from_notebook
 from qsym.report.runner import FOLDER_VARIABLE
 from qsym.simulation import simulate
@@ -76,6 +76,14 @@ class ReportRun:
         with warnings.catch_warnings(action="ignore", category=DriftWarning):
             return simulate(model, **self.given.simulation | settings)
 
+    def census(self, name: str, model: Model, times: Any) -> xr.Dataset | None:
+        """`qsym.census`. If it refuses, the page says so and goes on."""
+        try:
+            return census(model, times)
+        except TooLargeError as refusal:
+            self.note(f"No time course for the case '{name}': {refusal}.")
+            return None
+
     @contextlib.contextmanager
     def _executor(self) -> Iterator[Any]:
         if not self.given.scheduler:
@@ -102,7 +110,10 @@ class ReportRun:
             shown["image/svg+xml"] = (self._folder / f"{self._name}-{part}.svg").read_text(encoding="utf-8")
         plt.close(figure)
         display(shown, raw=True)
-        display({"text/plain": caption, "text/html": f'<p class="caption">{escape(caption)}</p>'}, raw=True)
+        self.note(caption)
+
+    def note(self, text: str) -> None:
+        display({"text/plain": text, "text/html": f'<p class="caption">{escape(text)}</p>'}, raw=True)
 
     def data(self, dataset: xr.Dataset, part: str | None = None) -> None:
         """File a dataset as netCDF and CSV, under the report's name and that of the `part`."""

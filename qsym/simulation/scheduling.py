@@ -9,7 +9,7 @@ from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future
 from typing import Any
 
 from qsym import _checks, _resources
-from qsym._progress import progress
+from qsym._progress import progress_bar
 from qsym.model import Model
 from qsym.simulation.moran import compile_for
 from qsym.simulation.runs import Replicate, Settings, run_replicate
@@ -63,7 +63,7 @@ def run_jobs(
     with contextlib.ExitStack() as stack:
         pool = stack.enter_context(ThreadPoolExecutor(executor)) if isinstance(executor, int) else executor
         window = 16 * executor if isinstance(executor, int) else _IN_FLIGHT
-        bar = stack.enter_context(progress("simulating", total=count))
+        bar = stack.enter_context(progress_bar("simulating", total=count))
         try:
             while True:
                 for key, job in itertools.islice(jobs, window - len(pending)):

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from qsym._progress import progress
+from qsym._progress import progress_bar
 from qsym.model import Model, segregation_chance
 from qsym.numeric.closed_form.peak import Peak, points_of
 from qsym.numeric.formulas import Array, Indices
@@ -48,7 +48,7 @@ def solve_grid(grid: Grid, store: Store, fail: Fail) -> Array:
                 fail(index, error)
         return values
 
-    with progress("theory", total=grid.size) as bar:
+    with progress_bar("theory", total=grid.size) as bar:
         for changes, where in grid.structures():
             points = numbers[where].ravel()
             model = _compiled_model(grid, changes)

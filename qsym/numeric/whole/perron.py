@@ -12,7 +12,7 @@ from collections.abc import Callable
 import numpy as np
 import scipy
 
-from qsym._progress import progress
+from qsym._progress import progress_bar
 from qsym.errors import AccuracyError
 from qsym.model import Model
 from qsym.numeric.division.cell import CellDivision, Kinds, RateDiagram, cells_by_dead_copies
@@ -119,7 +119,7 @@ class PerronProblem:
             # Nothing outgrows the fittest class, so the sign at 0 is known.
             return solved(deficit)[0] if deficit or not self.ceiling else -1.0
 
-        with progress("steady state") as bar:
+        with progress_bar("steady state") as bar:
             step = -4 * self.turnover * value(trial)
             while step and (other := min(max(trial + step, 0), self.ceiling)) != trial:
                 if value(other) * step >= 0:

@@ -8,7 +8,7 @@ generation carries out of a basis is added to it, until next to nothing leaves.
 import numpy as np
 import scipy
 
-from qsym._progress import progress
+from qsym._progress import progress_bar
 from qsym.errors import TooLargeError
 from qsym.model import Model
 from qsym.numeric.division.cell import Kinds, RateDiagram, cells_by_dead_copies
@@ -104,7 +104,7 @@ def _solve(model: Model, diagram: RateDiagram, kinds: Kinds) -> tuple[float, Arr
     rows = _Basis(groups[0], one_copy_among_random(model, 0), model.epsilon)
     columns = rows if groups[1] is groups[0] else _Basis(groups[1], one_copy_among_random(model, 1), model.epsilon)
     guess, residual = None, 1.0
-    with progress("steady state") as bar:
+    with progress_bar("steady state") as bar:
         while max(rows.rank, columns.rank) <= MAX_RANK:
             reduced = [rows.reduced(), columns.reduced()]
             everywhere = np.outer(*(basis.vectors.sum(axis=0) for basis in (rows, columns))).ravel()
