@@ -30,7 +30,7 @@ def timed(model: Model, population: int, duration: float, **settings: object) ->
     """Births per second, and the mean fitness."""
     settings = {"replicates": 1, "workers": 1, "seed": 1} | settings
     warnings.simplefilter("ignore", qsym.DriftWarning)
-    qsym.simulate(model, population=10, duration=1, replicates=1)  # compile
+    qsym.simulate(model, population=10, duration=1, replicates=1, census=settings.get("census", False))  # compile
     began = time.perf_counter()
     run = qsym.simulate(model, population=population, duration=duration, **settings)
     return int(run["births"].sum()) / (time.perf_counter() - began), float(run["mean_fitness"].mean())
@@ -64,9 +64,9 @@ def against_rebop() -> None:
             print(f"  {label:26}{rate / 1e6:6.2f} M/s {rate / baseline:6.1f} ×  mean fitness {fitness:.3f}  {wanted}")
 
 
-def alone(model: Model, population: int, duration: float) -> tuple[float, float]:
+def alone(model: Model, population: int, duration: float, census: bool = False) -> tuple[float, float]:
     """Births per second and peak memory in MB. It needs Linux, and a process of its own."""
-    rate = timed(model, population, duration)[0]
+    rate = timed(model, population, duration, census=census)[0]
     return rate, int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
 
 
@@ -77,6 +77,7 @@ def scaling() -> None:
     cases = {
         "human, 10^5 cells": (HUMAN, 10**5, 10),
         "human, 10^5 cells, 10 × the duration": (HUMAN, 10**5, 100),
+        "human, 10^5 cells, with a census": (HUMAN, 10**5, 10, True),
         "human, 10^6 cells": (HUMAN, 10**6, 3),
         "human, 10^7 cells": (HUMAN, 10**7, 0.5),
         "2 × 2, 10 bases, 10^5 cells": (finite(10), 10**5, 20),

@@ -15,6 +15,7 @@ from qsym import Karyotype, Model
 HUMAN = Model(Karyotype.preset("human", sex="XX"), k=100, mu=2, repair=0)
 MANY = Model(Karyotype(range(1000, 2000), 10), k=1000, mu=3, repair=0, segregation="immortal")
 CLASSES = Model(Karyotype([1, 2, 3, 4, 5], 9), mu=1, repair=0.3, segregation=0.9, tolerance=1)
+EIGHT = Model(Karyotype([10] * 8, 2), mu=1, finite_length=True)
 PLANE = {"mu": np.linspace(0, 3, 1000), "repair": np.linspace(0, 1, 1000)}
 
 
@@ -25,6 +26,35 @@ def figure(copies: int) -> Model:
 def in_new_process(statement: str, **environment: str) -> float:
     script = f"import time; began = time.perf_counter(); {statement}; print(time.perf_counter() - began)"
     return float(subprocess.check_output([sys.executable, "-c", script], env=os.environ | environment))
+
+
+def censuses() -> None:
+    """Each with ten times the groups, at the same μ, and with ten times the time."""
+    human = Model(HUMAN.karyotype, mu=1)
+    cases = {
+        "perfect repair": (human, 100, 200),
+        "a million divisions": (human.replace(epsilon=1e-14), 1e5, 200),
+        "λ = 0.5, random": (human.replace(repair=0.5), 20, 50),
+        "λ = 0, immortal": (human.replace(repair=0, segregation="immortal"), 20, 50),
+    }
+    for label, (model, time, points) in cases.items():
+        lengths = [length + i for i in range(10) for length in model.karyotype.lengths]
+        larger = model.replace(karyotype=Karyotype(lengths, 2), mu=model.mu)
+        for variant, (case, end) in {
+            "": (model, time),
+            "10 × groups": (larger, time),
+            "10 × time": (model, 10 * time),
+        }.items():
+            time_census(f"census, human, {label} {variant}", case, np.linspace(0, end, points))
+    time_census("census to t = 20, 8 × 10 bases × 2", EIGHT, np.linspace(0, 20, 50))
+    time_census("census to t = 20, Figure 3's genome", figure(5), np.linspace(0, 20, 50))
+
+
+def time_census(label: str, model: Model, times: np.ndarray) -> None:
+    qsym.census(model, times[-1] / 1e4)  # compile
+    began = timeit.default_timer()
+    course = qsym.census(model, times)
+    print(f"{label:56}{timeit.default_timer() - began:9.2g} s  error {course.attrs['error']:.0e}")
 
 
 def main() -> None:
@@ -45,6 +75,7 @@ def main() -> None:
         "steady_state, 10^5 classes": (qsym.steady_state, CLASSES),
         "trajectory to t = 10, 10^5 classes": (qsym.trajectory, CLASSES, np.linspace(0, 10, 21)),
         **{f"finite length, 2 × 10 bases × {n}": (qsym.mean_fitness, figure(n)) for n in (1, 2, 5)},
+        "finite length, 8 × 10 bases × 2": (qsym.mean_fitness, EIGHT),
         "finite length, 1,000 bases": (qsym.mean_fitness, Model(Karyotype([1000]), mu=1, finite_length=True)),
         "sweep 1,000 × 1,000, 2 × 2, immortal": (qsym.sweep, Model(Karyotype([1, 1], 2), mu=1, segregation=1), PLANE),
         "sweep 1,000 × 1,000, human, immortal": (qsym.sweep, HUMAN.replace(segregation=1), PLANE),
@@ -56,3 +87,4 @@ def main() -> None:
 
 if __name__ == "__main__":
     main()
+    censuses()
