@@ -1,6 +1,6 @@
 """The theory as sympy objects: operators, equations, the closed form and the proofs."""
 
-from qsym.symbolic.census import viable_cells
+from qsym.symbolic.census import generation, lineage, viable_cells
 from qsym.symbolic.chromosome import Fates, fates, site_outcomes
 from qsym.symbolic.fitness import characteristic, euler_lotka, kept_daughters, larger_root, mean_fitness
 from qsym.symbolic.genomes import Aged, GenomeSpace, complement, gamma, tau
@@ -29,9 +29,9 @@ from qsym.symbolic.symbols import alphas, epsilon, k, kappa_bar, lam, mu, p, t, 
 __all__ = [
     "MISPRINTS", "Aged", "Fates", "GenomeSpace", "Operator", "Proof", "alphas", "characteristic",
     "class_operator", "complement", "eigen_operator", "epsilon", "euler_lotka", "fate_operator", "fates",
-    "gamma", "growth_rate", "immortal_operator", "k", "kappa_bar", "kept_daughters", "knockout_operator",
-    "lam", "larger_root", "map_matrix", "master_equation", "mean_fitness", "merge_ages", "mu",
-    "mutation_operator",
+    "gamma", "generation", "growth_rate", "immortal_operator", "k", "kappa_bar", "kept_daughters",
+    "knockout_operator", "lam", "larger_root", "lineage", "map_matrix", "master_equation", "mean_fitness", "merge_ages",
+    "mu", "mutation_operator",
     "next_generation", "order_chromosomes", "order_strands", "p", "perfect_repair_fitness",
     "perfect_repair_threshold", "random_operator", "site_outcomes", "strand_transitions", "subset_operator",
     "t", "tau", "values", "verify", "viable_cells",

@@ -1,8 +1,8 @@
-"""The product form: the viable cells over time, where the groups are independent in every generation.
+"""One line of descent, in which the groups are independent, and the product form for a whole population.
 
-It holds at infinite length if both daughters are alike and a viable cell has no non-viable ancestor: with perfect
-repair, or with random segregation and any number of lesions tolerated. Every ancestor then divided at rate k, so a
-viable cell's generation is a Poisson count.
+The product form holds at infinite length if both daughters are alike and a viable cell has no non-viable ancestor:
+with perfect repair, or with random segregation and any number of lesions tolerated. Every ancestor then divided at
+rate k, so a viable cell's generation is a Poisson count.
 """
 
 import math
@@ -12,10 +12,10 @@ from typing import Any
 import sympy as sp
 
 from qsym.karyotype import Karyotype
-from qsym.model import Start, checked_start
+from qsym.model import Start, checked_start, checked_tolerances
 from qsym.symbolic.chromosome import Fates, fates
 from qsym.symbolic.fitness import checked_repair, keep_chances
-from qsym.symbolic.symbols import exact_alphas, k, mu, t
+from qsym.symbolic.symbols import daughter_chances, exact_alphas, k, lam, mu, t
 
 generation = sp.Symbol("n", integer=True, positive=True)
 
@@ -35,6 +35,24 @@ def viable_share(chances: Sequence[sp.Expr], start: Sequence[int], counts: Seque
     return sp.Mul(*(sp.binomial(j, w) * chance**w * (1 - chance) ** (j - w) for chance, j, w in groups))
 
 
+def lineage(
+    karyotype: Karyotype, *, repair: Any = lam, segregation: Any = "random", tolerance: Any = 0, start: Start = None
+) -> sp.Expr:
+    """The chance that the line of first daughters is viable after n ≥ 1 divisions, at infinite length.
+
+    n is the symbol `generation`. `repair` and `segregation` may be sympy expressions, such as ``lam`` and ``p``.
+
+    Examples
+    --------
+    >>> lineage(Karyotype([10], copies=2), repair=1)
+    1 - (1 - exp(-mu*n/4))**2
+    """
+    groups = zip(exact_alphas(karyotype).values(), checked_tolerances(karyotype, tolerance), strict=True)
+    q = daughter_chances(segregation)[0]
+    chances = [copy_is_viable(fates(alpha * mu, lesions, checked_repair(repair)), q) for alpha, lesions in groups]
+    return viable_share(chances, checked_start(karyotype, start))
+
+
 def generation_size(n: Any = generation) -> sp.Expr:
     """The cells of generation n at time t, if all divide at rate k."""
     return 2**n * sp.exp(-k * t) * (k * t) ** n / sp.factorial(n)
@@ -51,7 +69,5 @@ def viable_cells(karyotype: Karyotype, *, repair: Any = 1, start: Start = None) 
     >>> viable_cells(Karyotype([10]))
     Sum(2**n*(k*t)**n*exp(-k*t)*exp(-mu*n/2)/factorial(n), (n, 1, oo)) + exp(-k*t)
     """
-    founder = checked_start(karyotype, start)
-    groups = (fates(alpha * mu, math.inf, checked_repair(repair)) for alpha in exact_alphas(karyotype).values())
-    share = viable_share([copy_is_viable(chances, sp.S.Half) for chances in groups], founder)
+    founder, share = checked_start(karyotype, start), lineage(karyotype, repair=repair, tolerance=math.inf, start=start)
     return int(all(founder)) * generation_size(0) + sp.Sum(generation_size() * share, (generation, 1, sp.oo))

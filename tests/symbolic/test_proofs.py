@@ -10,7 +10,7 @@ from qsym import symbolic
 from qsym.symbolic import census, chromosome, fitness, lesions, maps, perfect_repair, proofs, stable
 from qsym.symbolic.genomes import GenomeSpace, orderings, orientations
 from qsym.symbolic.master_equations import RING, fraction, master_equation
-from qsym.symbolic.proofs import any_repair, appendix_b, finite_length, product_form
+from qsym.symbolic.proofs import any_repair, appendix_b, finite_length, lineage, product_form
 from qsym.symbolic.proofs import perfect_repair as printed
 from qsym.symbolic.symbols import k, lam, mu
 
@@ -119,6 +119,10 @@ WRONG = {
     "fates of the other segregation": partial(
         any_repair.prove_fates, claim=lambda karyotype, _, l: lesions.fate_operator(karyotype, "random", l)
     ),
+    "the second daughter's lineage": partial(
+        lineage.prove_lineage, copy=lambda fates, q: census.copy_is_viable(fates, 1 - q)
+    ),
+    "a lineage with no spare": partial(lineage.prove_lineage, partial(census.lineage, start=1)),
     "V taken as T": partial(
         any_repair.prove_next_generation, sums=lambda *arguments: [fitness.kept_daughters(*arguments)[0]] * 2
     ),

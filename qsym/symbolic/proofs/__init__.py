@@ -4,7 +4,7 @@ import functools
 from collections.abc import Callable
 
 from qsym._progress import progress
-from qsym.symbolic.proofs import any_repair, appendix_b, finite_length, perfect_repair, product_form
+from qsym.symbolic.proofs import any_repair, appendix_b, finite_length, lineage, perfect_repair, product_form
 from qsym.symbolic.proofs.result import Proof, Proofs
 
 _PROOFS: tuple[Callable[[], Proof], ...] = (
@@ -32,6 +32,7 @@ _PROOFS: tuple[Callable[[], Proof], ...] = (
     product_form.prove_solution,
     product_form.prove_limit,
     any_repair.prove_fates,
+    lineage.prove_lineage,
     any_repair.prove_next_generation,
     any_repair.prove_root,
     any_repair.prove_known_limits,
