@@ -7,15 +7,17 @@ from qsym._version import __version__
 from qsym.errors import AccuracyError, DriftWarning, FailedPointWarning, KaryotypeWarning, QsymWarning, TooLargeError
 from qsym.karyotype import Karyotype
 from qsym.model import Model
+from qsym.schedule import Schedule
 
 if TYPE_CHECKING:
     from qsym import numeric, plot, symbolic
-    from qsym.decay import decay_times, first_crossing
+    from qsym.decay import best_repair, decay_times, first_crossing
     from qsym.explorer import Explorer as Explorer
     from qsym.numeric import (
         SequenceModel,
         census,
         error_threshold,
+        lineage,
         mean_fitness,
         retained_copies,
         steady_state,
@@ -28,15 +30,16 @@ if TYPE_CHECKING:
 
 __all__ = [
     "AccuracyError", "DriftWarning", "FailedPointWarning", "Karyotype", "KaryotypeWarning", "Model", "QsymWarning",
-    "SequenceModel", "TooLargeError", "__version__", "census", "decay_times", "error_threshold", "first_crossing",
-    "load", "mean_fitness", "model_of", "numeric", "plot", "replay", "retained_copies", "save", "simulate",
-    "steady_state", "sweep", "symbolic", "trajectory", "transitions",
+    "Schedule", "SequenceModel", "TooLargeError", "__version__", "best_repair", "census", "decay_times",
+    "error_threshold", "first_crossing", "lineage", "load", "mean_fitness", "model_of", "numeric", "plot", "replay",
+    "retained_copies", "save", "simulate", "steady_state", "sweep", "symbolic", "trajectory", "transitions",
 ]  # fmt: skip
 
 # sympy, numba and matplotlib take seconds to import, so each loads when it is first needed.
 _SUBMODULES = ("numeric", "plot", "symbolic")
 _HOMES = {
     "Explorer": "explorer",  # needs an extra, so it stays out of `import *`
+    "best_repair": "decay",
     "decay_times": "decay",
     "first_crossing": "decay",
     "simulate": "simulation",

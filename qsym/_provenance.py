@@ -8,6 +8,7 @@ from typing import Any
 
 from qsym._version import __version__
 from qsym.model import Model
+from qsym.schedule import Schedule
 
 
 @functools.cache
@@ -16,8 +17,11 @@ def _versions() -> str:
     return json.dumps({"qsym": __version__, "python": platform.python_version(), **libraries})
 
 
-def attributes(model: Model, start: tuple[int, ...] | None = None) -> dict[str, Any]:
-    described = {"model": json.dumps(model.to_dict()), "versions": _versions()}
+def attributes(model: Model | Schedule, start: tuple[int, ...] | None = None) -> dict[str, Any]:
+    described = {
+        "schedule" if isinstance(model, Schedule) else "model": json.dumps(model.to_dict()),
+        "versions": _versions(),
+    }
     return described if start in (None, model.karyotype.copies) else described | {"start": json.dumps(start)}
 
 

@@ -1,9 +1,13 @@
-"""Reading a population's decay off a census: which times to ask for, and when a level is reached."""
+"""Questions about decay: which times to ask for, when a level is reached, and what repair slows it most."""
+
+import math
 
 import numpy as np
+import scipy
 import xarray as xr
 
-from qsym.model import Model, require_model
+from qsym.model import Model, Start, require_model
+from qsym.numeric import lineage
 from qsym.numeric.formulas import Array
 from qsym.numeric.solvers import quick_divisions
 
@@ -25,14 +29,14 @@ def decay_times(model: Model) -> Array:
 
 
 def first_crossing(values: xr.DataArray, level: float) -> xr.DataArray:
-    """The time at which `values` first reach `level`, by straight lines between their times; NaN if they never do.
+    """The time or division at which `values` first reach `level`, interpolated linearly; NaN if they never do.
 
     Examples
     --------
     >>> first_crossing(xr.DataArray([4, 3, 1], {"time": [0, 1, 2]}), 2).item()
     1.5
     """
-    values = values.sortby("time")
+    values = (values.rename(division="time") if "division" in values.dims else values).sortby("time")
     times = values["time"].values
 
     def crossing(gaps: Array) -> float:
@@ -41,3 +45,25 @@ def first_crossing(values: xr.DataArray, level: float) -> xr.DataArray:
         return np.nan
 
     return xr.apply_ufunc(crossing, values - level, input_core_dims=[["time"]], vectorize=True, output_dtypes=[float])
+
+
+def best_repair(model: Model, divisions: int, start: Start = None) -> tuple[float, float]:
+    """The λ that gives a `lineage` its best chance to be viable after so many divisions, and that chance.
+
+    The model's own λ plays no part. The best of 21 even values is refined. It is NaN if all do equally well.
+    """
+    require_model(model)
+
+    def chance(repair: float) -> float:
+        return float(lineage(model.replace(repair=repair), [divisions], start)["viable"][0])
+
+    grid = np.linspace(0, 1, 21)
+    chances = np.array([chance(repair) for repair in grid])
+    best = int(chances.argmax())
+    if np.ptp(chances) <= 1e-13 * chances[best]:
+        return math.nan, float(chances[best])
+    bounds = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
+    refined = scipy.optimize.minimize_scalar(lambda repair: -chance(repair), bounds=bounds, options={"xatol": 1e-4})
+    if -refined.fun > chances[best] * (1 + 1e-13):
+        return float(refined.x), float(-refined.fun)
+    return float(grid[best]), float(chances[best])

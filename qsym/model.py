@@ -195,6 +195,11 @@ def require_karyotype(karyotype: Any) -> None:
 
 
 def require_model(model: Any) -> None:
+    if hasattr(model, "stages"):
+        raise TypeError(
+            "a Schedule has no steady state, so this needs one qsym.Model, such as schedule.at(time). "
+            "census, trajectory, simulate and lineage take a Schedule"
+        )
     if not isinstance(model, Model):
         raise TypeError(_checks.complaint("model", model, "a qsym.Model"))
 

@@ -40,7 +40,7 @@ def save(result: xr.Dataset | xr.DataArray, path: str | os.PathLike[str]) -> Non
 
 def _version_needed(result: xr.Dataset) -> int:
     """The oldest version whose reader would rebuild and replay this result rightly."""
-    return 2 if any("start" in part.attrs for part in (result, *result.data_vars.values())) else 1
+    return 2 if any(part.attrs.keys() & {"start", "schedule"} for part in (result, *result.data_vars.values())) else 1
 
 
 def _write_whole(path: Path, content: memoryview) -> None:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from hypothesis import strategies as st
 
-from qsym import Karyotype, Model
+from qsym import Karyotype, Model, Schedule
 
 INF = math.inf
 
@@ -77,3 +77,19 @@ def small_models(draw, shapes, finite_length=False):
         alphabet=draw(st.sampled_from([2, 4])),
         landscape=np.exp(rng.uniform(-1, 3, [n + 1 for n in karyotype.copies])) if draw(st.booleans()) else None,
     )
+
+
+@st.composite
+def schedules(draw, models, times):
+    """Stages at these times that differ in everything that may."""
+    first, rng = draw(models), np.random.default_rng(draw(st.integers(0, 2**32)))
+    stages = {0: first}
+    for time in times:
+        stages[time] = first.replace(
+            k=rng.uniform(1.5, 8),
+            mu=draw(st.sampled_from([0, rng.uniform(0, 3), rng.uniform(0, 1)])),
+            repair=draw(st.sampled_from([0, 1, rng.random()])),
+            segregation=draw(st.sampled_from([0.5, 1, rng.uniform(0.5, 1)])),
+            landscape=None if first.landscape is None else rng.integers(1, 4, first.landscape.shape),
+        )
+    return Schedule(stages)

@@ -16,3 +16,16 @@ def test_the_times_reach_past_most_of_the_decay(name):
 def test_the_first_crossing_from_either_side_or_never():
     values = xr.DataArray([[0, 4, 0], [3, 1, 3], [5, 4, 3], [2, 2, 0]], {"group": list("abcd"), "time": [0, 1, 2]})
     np.testing.assert_array_equal(qsym.first_crossing(values, 2), [0.5, 0.5, np.nan, 0])
+
+
+def test_the_best_repair_for_a_stem_cell():
+    model = Model(Karyotype([1]), mu=0.1, segregation="immortal")
+    # The chance is exp(-μ (1 + (n - 2) λ/2)), so repair helps over one division, and harms from three on.
+    assert qsym.best_repair(model, 1) == (1, pytest.approx(np.exp(-0.05)))
+    assert np.isnan(qsym.best_repair(model, 2)[0])
+    assert qsym.best_repair(model, 50) == (0, pytest.approx(np.exp(-0.1)))
+
+    model = model.replace(mu=4, segregation="immortal", tolerance=1)
+    repair, chance = qsym.best_repair(model, 1)
+    others = [qsym.lineage(model.replace(repair=other), 1)["viable"].item() for other in np.linspace(0, 1, 201)]
+    assert repair == pytest.approx(0.75, abs=1e-3) and chance >= max(others) - 1e-9

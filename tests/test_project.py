@@ -23,6 +23,7 @@ LAYERS = [
     {"genomes"},
     {"karyotype"},
     {"model"},
+    {"schedule"},
     {"_provenance"},
     {"symbolic"},
     {"numeric", "simulation"},

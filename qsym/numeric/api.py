@@ -1,6 +1,7 @@
 """The theory's public functions. They check their arguments, ask `solvers` and label its result."""
 
 import math
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,9 +13,11 @@ from qsym.model import Model, Start, checked_start, founded_by, require_model
 from qsym.numeric.closed_form.cascade import Transition
 from qsym.numeric.course import Course, at_infinity, certain, joined, require_room
 from qsym.numeric.division.rates import class_rates
+from qsym.numeric.factored.lineage import MAX_DIVISIONS
 from qsym.numeric.formulas import Array
 from qsym.numeric.solvers import answer
 from qsym.numeric.whole.sequences import SequenceDynamics, SequenceModel
+from qsym.schedule import Schedule, as_schedule
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -89,7 +92,7 @@ def steady_state(model: Model | SequenceModel) -> "xr.DataArray":
     return xr.DataArray(fractions, axes, list(axes), name="fraction", attrs=attributes(model))
 
 
-def trajectory(model: Model | SequenceModel, times: ArrayLike, start: Start = None) -> "xr.Dataset":
+def trajectory(model: Model | Schedule | SequenceModel, times: ArrayLike, start: Start = None) -> "xr.Dataset":
     """The infinite population's course from one clone at time 0, class by class. `census` describes `start`.
 
     Returns
@@ -102,28 +105,27 @@ def trajectory(model: Model | SequenceModel, times: ArrayLike, start: Start = No
         if start is not None:
             raise ValueError("a SequenceModel always starts from its master, so it takes no start")
         dynamics = SequenceDynamics(model)
-        fractions, rates = dynamics.trajectory(times), dynamics.rates
-        axes: dict[str, Any] = {"genome": dynamics.labels}
-        described = {}
+        fractions = dynamics.trajectory(times)
+        fitness, axes, described = fractions @ dynamics.rates, {"genome": dynamics.labels}, {}
     else:
-        require_model(model)
-        founder = checked_start(model.karyotype, start)
-        fractions, rates = answer("trajectory", model, founder, times)[0], class_rates(model)
-        axes, described = _axes(model), attributes(model, founder)
-    variables = {
-        "mean_fitness": ("time", fractions @ rates.ravel()),
-        "fraction": (["time", *axes], fractions.reshape(-1, *rates.shape)),
-    }
+        stages = as_schedule(model).stages(times.max())
+        founder, (distinct, places) = checked_start(model.karyotype, start), np.unique(times, return_inverse=True)
+        parts = [part for part, _ in answer("trajectory", stages, founder, distinct)]
+        rates = [class_rates(stage.model) for stage in stages]
+        fitness = np.concatenate([part @ own.ravel() for part, own in zip(parts, rates, strict=True)])[places]
+        fractions = np.concatenate(parts)[places].reshape(-1, *rates[0].shape)
+        axes, described = _axes(stages[0].model), attributes(model, founder)
+    variables = {"mean_fitness": ("time", fitness), "fraction": (["time", *axes], fractions)}
     return labelled(variables, {"time": times, **axes}, described)
 
 
-def census(model: Model, times: ArrayLike, start: Start = None) -> "xr.Dataset":
+def census(model: Model | Schedule, times: ArrayLike, start: Start = None) -> "xr.Dataset":
     """The infinite population's course from one clone at time 0, group by group, for any karyotype.
 
     Parameters
     ----------
     times
-        In units of a non-viable cell's time to divide. ``math.inf`` is the steady state.
+        In units of a non-viable cell's time to divide. ``math.inf`` is a `Model`'s steady state.
     start
         The founding clone's viable copies: one per group, or some by name, as in ``{"chr17": 1}``. Its other
         copies have no clean strand; at finite length they have one wrong base pair. By default it is the master.
@@ -149,22 +151,69 @@ def census(model: Model, times: ArrayLike, start: Start = None) -> "xr.Dataset":
     >>> round(course["viable_copies"].sel(group="chr1", count=2).item(), 4)
     0.1951
     """
-    require_model(model)
-    times, founder = _checked_times(times, or_infinity=True), checked_start(model.karyotype, start)
-    require_room(model, len(times))
+    schedule, times = as_schedule(model), _checked_times(times, or_infinity=True)
+    first, founder = schedule.models[0], checked_start(model.karyotype, start)
+    require_room(first, len(times))
     distinct, places = np.unique(times, return_inverse=True)
-    parts = [answer("census", model, founder, distinct[distinct < math.inf])] if distinct[0] < math.inf else []
-    if distinct[-1] == math.inf:
+    finite, parts = distinct[distinct < math.inf], []
+    if finite.size < distinct.size:
+        if isinstance(model, Schedule):
+            raise ValueError("a Schedule has no steady state, so its times cannot include math.inf")
         parts.append(_steady_census(model, founder))
-    course = joined(model, parts, places)
-    variables: dict[str, Any] = {
-        name: ("time", getattr(course, name)) for name in ("mean_fitness", "viable", "log_growth")
-    }
-    copies = certain(model, model.karyotype.copies) + 0 * course.viable_copies  # keeps the NaN
-    for name, shares in (("viable_copies", course.viable_copies), ("copies", copies)):
-        variables[name] = (("time", "group", "count"), shares)
+    if finite.size:
+        parts.insert(0, answer("census", schedule.stages(finite[-1]), founder, finite))
+    course = joined(first, parts, places)
+    variables = {name: ("time", getattr(course, name)) for name in ("mean_fitness", "viable", "log_growth")}
     described = attributes(model, founder) | {"error": course.error, "method": course.method}
-    return labelled(variables, {"time": times, **census_axes(model)}, described)
+    return labelled(
+        variables | _counts("time", first, course.viable_copies), {"time": times, **census_axes(first)}, described
+    )
+
+
+def lineage(model: Model | Schedule, divisions: ArrayLike, start: Start = None) -> "xr.Dataset":
+    """A stem cell: the line of first daughters of one founder, with no selection. It is exact for any karyotype.
+
+    Parameters
+    ----------
+    model
+        Its division rates play no part. In a `Schedule`, the model at n governs the divisions after the nth.
+    divisions
+        Whole numbers; 0 is the founder.
+    start
+        As in `census`.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``viable(division)``, the chance that the cell is viable; and given that it is, the chance of each
+        ``count`` of ``viable_copies``, and of all ``copies``, in each ``group``.
+
+    Examples
+    --------
+    >>> from qsym import Karyotype
+    >>> human = Model(Karyotype.preset("human", sex="XX"), epsilon=1e-10)
+    >>> round(lineage(human, [50])["viable"].item(), 4)
+    0.1248
+    """
+    schedule, founder = as_schedule(model), checked_start(model.karyotype, start)
+    allowed = f"whole numbers from 0 to {MAX_DIVISIONS:.0e}"
+    counts = _checked_list(
+        "divisions", divisions, allowed, lambda n: (n >= 0) & (n <= MAX_DIVISIONS) & (n == np.floor(n))
+    )
+    for time in schedule:
+        _checks.whole("in a lineage, a schedule's time", time, 0, "a whole number of divisions")
+    require_room(schedule.models[0], len(counts))
+    distinct, places = np.unique(counts.astype(np.int64), return_inverse=True)
+    viable, shares = answer("lineage", schedule.stages(distinct[-1]), founder, distinct)
+    variables = {"viable": ("division", viable[places])} | _counts("division", schedule.models[0], shares[places])
+    return labelled(
+        variables, {"division": distinct[places], **census_axes(schedule.models[0])}, attributes(model, founder)
+    )
+
+
+def _counts(axis: str, model: Model, viable_copies: Array) -> dict[str, Any]:
+    copies = certain(model, model.karyotype.copies) + 0 * viable_copies  # keeps the NaN
+    return {"viable_copies": ((axis, "group", "count"), viable_copies), "copies": ((axis, "group", "count"), copies)}
 
 
 def _steady_census(model: Model, start: tuple[int, ...]) -> Course:
@@ -180,16 +229,28 @@ def _steady_census(model: Model, start: tuple[int, ...]) -> Course:
 
 
 def _checked_times(times: Any, *, or_infinity: bool = False) -> Array:
-    if not _checks.is_sequence(times):
-        times = [times]
-    checked = np.array(
-        [
-            math.inf if or_infinity and _checks.is_infinity(time) else _checks.non_negative("times", time)
-            for time in times
-        ]
+    allowed = "numbers, 0 or more" if or_infinity else "a finite number, 0 or more"
+    return _checked_list("times", times, allowed, lambda time: (time >= 0) & ((time < math.inf) | or_infinity))
+
+
+def _checked_list(name: str, values: Any, allowed: str, accept: Callable[[Array], Any]) -> Array:
+    """One number or a list of them, as an array."""
+    values = (
+        values
+        if isinstance(values, np.ndarray) and values.ndim
+        else list(values)
+        if _checks.is_sequence(values)
+        else [values]
     )
+    if not (isinstance(values, np.ndarray) and values.ndim == 1 and values.dtype.kind in "iuf"):
+        values = [
+            math.inf if _checks.is_infinity(x) else _checks.real(name, x, allowed, lambda _: True) for x in values
+        ]
+    checked = np.array(values, dtype=float)
     if not checked.size:
-        raise ValueError(_checks.complaint("times", times, "at least one time"))
+        raise ValueError(_checks.complaint(name, values, "at least one number"))
+    for value in checked[~accept(checked)][:1]:
+        raise ValueError(_checks.complaint(name, value, allowed))
     return checked
 
 

@@ -10,6 +10,9 @@ from qsym import _resources
 from qsym.model import Model
 from qsym.numeric.division.rates import class_rates
 from qsym.numeric.formulas import Array, Indices
+from qsym.schedule import Stage
+
+_ALL = slice(None)
 
 
 class Course(NamedTuple):
@@ -34,6 +37,12 @@ def require_room(model: Model, times: int) -> None:
     )
 
 
+def during(stages: Sequence[Stage], times: Array) -> list[Array]:
+    """For each stage, those of the rising `times` that fall in it, and then its end, all from its beginning."""
+    parts = np.split(times, np.searchsorted(times, [stage.begin for stage in stages[1:]]))
+    return [np.append(part, stage.end) - stage.begin for stage, part in zip(stages, parts, strict=True)]
+
+
 def certain(model: Model, counts: Sequence[int]) -> Array:
     """[group, count] for cells that all have these counts."""
     return 1.0 * (np.arange(counts_shape(model)[1]) == np.array(counts)[:, None])
@@ -52,8 +61,8 @@ def of_fractions(model: Model, fractions: Array, log_growth: Array) -> Course:
     viable = fractions[(slice(None), *[slice(-1)] * rates.ndim)]
     cells = np.zeros((len(fractions), *counts_shape(model)))
     for g, n in enumerate(model.karyotype.copies):
-        cells[:, g, n:0:-1] = np.moveaxis(viable, g + 1, 1).reshape(len(cells), n, -1).sum(axis=2)
-    fitness = fractions.reshape(len(cells), -1) @ rates.ravel()
+        cells[:, g, n:0:-1] = viable.sum(axis=tuple({*range(1, viable.ndim)} - {g + 1}))
+    fitness = fractions.reshape(-1, rates.size) @ rates.ravel()
     return Course(fitness, cells[:, 0].sum(axis=1), log_growth, as_shares(cells), "whole distribution")
 
 
@@ -64,7 +73,7 @@ def at_infinity(model: Model, fitness: float, viable_copies: Array, method: str,
     return Course(np.array([fitness]), np.array([viable]), np.array([math.inf]), shares[None], method, error)
 
 
-def joined(model: Model, parts: Sequence[Course], places: Indices) -> Course:
+def joined(model: Model, parts: Sequence[Course], places: Indices | slice = _ALL) -> Course:
     """The times `places` of all the parts. A part may tell fewer counts apart than the model."""
     width = counts_shape(model)[1]
     shares = [np.pad(part.viable_copies, [(0, 0), (0, 0), (0, width - part.viable_copies.shape[2])]) for part in parts]

@@ -84,5 +84,16 @@ def clean_template(x: float, repair: float, q: float, tolerance: float) -> tuple
 
 
 @kernel
+def line_of_copies(x: Array, repair: float, q: float, tolerances: Array) -> tuple[Array, Array]:
+    """For a clean template of each group: log u, and the logarithm of the chance that its chromosome is viable."""
+    log_u, log_viable = np.empty(x.size), np.empty(x.size)
+    for g in range(x.size):
+        dead_lost, dead_clean, viable_lost, viable_clean = _strand_outcomes(x[g], repair, q, tolerances[g])
+        dead, log_u[g] = dead_lost + dead_clean, log_keep(x[g], repair, q, tolerances[g])
+        log_viable[g] = math.log1p(-dead) if dead < 0.5 else math.log(viable_lost + viable_clean)
+    return log_u, log_viable
+
+
+@kernel
 def site_errors(epsilon: float, repair: float, alphabet: float) -> tuple[float, ...]:
     return _site_errors(epsilon, repair, alphabet)

@@ -15,14 +15,16 @@ from qsym.model import Model
 from qsym.numeric.closed_form import landscape, peak, settled
 from qsym.numeric.course import Course, of_fractions
 from qsym.numeric.division.group import MAX_CLASSES, count_classes, group_classes
-from qsym.numeric.factored import compressed, product, steady
+from qsym.numeric.division.strand import most_mutable
+from qsym.numeric.factored import compressed, lineage, product, steady
 from qsym.numeric.whole import perron, steady_infinite, time_course, two_groups
+from qsym.schedule import Stage
 
 _SMALL = 20_000  # up to so many classes, the whole distribution is quicker than a compressed one
 
 
 class Question(NamedTuple):
-    routes: Sequence[tuple[Callable[[Model], bool], Callable[..., Any]]]
+    routes: Sequence[tuple[Callable[[Any], bool], Callable[..., Any]]]
     """Pairs of a test for the models that a solver suits, and that solver."""
     on_peak: str
     """Advice with a refusal on the single peak."""
@@ -46,8 +48,20 @@ def _is_finite(model: Model) -> bool:
     return model.finite_length
 
 
-def _is_peak(model: Model) -> bool:
-    return model.landscape is None
+def _has_product_form(stages: list[Stage]) -> bool:
+    return len(stages) == 1 and product.suits(stages[0].model)
+
+
+def _are_small(stages: list[Stage]) -> bool:
+    return _is_small(most_mutable(stage.model for stage in stages))
+
+
+def _are_middling(stages: list[Stage]) -> bool:
+    return not _are_small(stages) and count_classes(most_mutable(stage.model for stage in stages)) <= MAX_CLASSES
+
+
+def _are_on_peak(stages: list[Stage]) -> bool:
+    return stages[0].model.landscape is None
 
 
 def _is_finite_peak(model: Model) -> bool:
@@ -58,7 +72,7 @@ def _is_small(model: Model) -> bool:
     return model.landscape is not None or count_classes(model) <= _SMALL
 
 
-def _always(model: Model) -> bool:
+def _always(stages: list[Stage]) -> bool:
     return True
 
 
@@ -105,14 +119,15 @@ TABLE = {
     ),
     "census": Question(
         [
-            (product.suits, product.census),
-            (_is_small, time_course.census),
-            (_is_peak, compressed.census),
-            (lambda model: _is_peak(model) and _SMALL < count_classes(model) <= MAX_CLASSES, time_course.census),
+            (_has_product_form, lambda stages, *rest: product.census(stages[0].model, *rest)),
+            (_are_small, time_course.census),
+            (_are_on_peak, compressed.census),
+            (_are_middling, time_course.census),
         ],
         "Ask for shorter times or for math.inf, or call qsym.simulate(model, census=True)",
         "Call qsym.simulate(model, census=True) instead",
     ),
+    "lineage": Question([(_always, lineage.follow)], "Ask for fewer divisions", "Ask for fewer divisions"),
     "steady census": Question(
         [
             (is_simple_peak, settled.census),
@@ -125,13 +140,13 @@ TABLE = {
 }
 
 
-def answer(name: str, model: Model, *arguments: Any) -> Any:
-    """The result of the first solver that suits the model and does not refuse it."""
+def answer(name: str, subject: Model | list[Stage], *arguments: Any) -> Any:
+    """The result of the first solver that suits the model, or the stages of a time course, and does not refuse."""
     question, refusals = TABLE[name], []
     for suits, solve in question.routes:
-        if suits(model):
+        if suits(subject):
             try:
-                return solve(model, *arguments)
+                return solve(subject, *arguments)
             except TooLargeError as refusal:
                 refusals.append(refusal)
     if not refusals:
@@ -140,6 +155,7 @@ def answer(name: str, model: Model, *arguments: Any) -> Any:
             "is no sharp threshold. Use model.replace(finite_length=False) for the limit of long sequences"
         )
     reasons = "; also, ".join(dict.fromkeys(map(str, refusals)))
+    model = subject if isinstance(subject, Model) else subject[0].model
     advice = question.on_peak if model.landscape is None else question.on_landscape
     raise type(refusals[-1])(f"{reasons}. {advice}") from None
 

@@ -7,11 +7,26 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from qsym import _checks
-from qsym.plot.style import COLORS, LABELS, confidence_interval, finish, label_groups, literal, prepared, variable
+from qsym.plot.style import (
+    COLORS,
+    LABELS,
+    confidence_interval,
+    finish,
+    label_groups,
+    literal,
+    prepared,
+    shade_stages,
+    variable,
+)
+from qsym.schedule import as_schedule
 from qsym.sweeps import model_of
 
 _COUNTED = {"viable_copies": "viable copies", "copies": "copies"}
 _QUANTITIES = ("mean_fitness", "viable", "log_growth", "cells", *_COUNTED)
+
+
+def _clock(result: xr.Dataset) -> str:
+    return "division" if "division" in result.dims else "time"
 
 
 def _quantity(result: xr.Dataset, of: str, count: int | None) -> xr.DataArray:
@@ -19,6 +34,8 @@ def _quantity(result: xr.Dataset, of: str, count: int | None) -> xr.DataArray:
     if of not in _QUANTITIES:
         raise ValueError(_checks.unknown("quantity", of, _QUANTITIES))
     values = variable(result, *["fitness_trace"] * (of == "mean_fitness"), of)
+    if "division" in values.dims:
+        values = values.rename(division="time")
     if "time" not in values.dims:
         raise ValueError(f"this plot needs {of} over time, as from qsym.census or qsym.simulate(census=True)")
     values = values.sortby("time").sel(time=slice(None, np.finfo(float).max))
@@ -36,7 +53,7 @@ def census(
     ax: Axes | None = None,
     **style: Any,
 ) -> Axes:
-    """One quantity over time: a line for `qsym.census`, and the mean's 95% confidence band for a simulation.
+    """One quantity over time: a line for a census or a lineage, and the mean's 95% confidence band for a simulation.
 
     Parameters
     ----------
@@ -62,7 +79,10 @@ def census(
     else:
         style = {"color": "black", "linewidth": 1.2, **style}
         ax.plot(values["time"], values, **style)
-    return finish(ax, "time", label)
+    shade_stages(ax, result)
+    if "division" in result.dims and of == "viable":
+        label = "chance to be viable"
+    return finish(ax, _clock(result), label)
 
 
 def census_map(
@@ -80,15 +100,16 @@ def census_map(
     label = f"mean {_COUNTED[of]}" if count is None else f"share with {count} {_COUNTED[of]}"
     ax.figure.colorbar(mesh, ax=ax, label=f"{label}, among viable cells")
     label_groups(ax.yaxis, rows[1:] - 0.5, values["group"].values, most=40)
-    ax.set(xlabel="time", ylim=(rows[-1], rows[0]))
+    shade_stages(ax, result)
+    ax.set(xlabel=LABELS.get(_clock(result), "time"), ylim=(rows[-1], rows[0]))
     return ax
 
 
 def divisions(result: xr.Dataset, *, ax: Axes) -> Axes:
     """Add an upper axis that gives the time as k t, the divisions along a line of viable cells."""
-    model = model_of(result)
-    if model.landscape is not None:
-        raise ValueError("on a landscape viable cells have no single rate, so time does not convert into divisions")
+    model, *others = as_schedule(model_of(result)).models
+    if model.landscape is not None or any(other.k != model.k for other in others):
+        raise ValueError("viable cells have no single division rate here, so time does not convert into divisions")
     upper = ax.secondary_xaxis(
         "top", functions=(lambda time: np.multiply(time, model.k), lambda count: np.divide(count, model.k))
     )

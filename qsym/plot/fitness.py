@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from qsym.plot.style import COLORS, GUIDE, LABELS, confidence_interval, entry, finish, prepared, variable
+from qsym.plot.style import COLORS, GUIDE, LABELS, confidence_interval, entry, finish, prepared, shade_stages, variable
 
 
 def _series(values: xr.DataArray, x: str | None) -> tuple[str, list[tuple[dict[str, int], str | None, str]]]:
@@ -129,4 +129,5 @@ def traces(run: xr.Dataset, *, ax: Axes | None = None, **style: Any) -> Axes:
     for trace in np.atleast_2d(values.values):
         ax.plot(run["time"], trace, **style)
         style.pop("label", None)
+    shade_stages(ax, run)
     return finish(ax, "time")

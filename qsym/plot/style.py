@@ -9,6 +9,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 
+from qsym.sweeps import model_of
+
+_SHADE = "stage"
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 GUIDE: dict[str, Any] = {"color": "0.45", "linewidth": 0.8, "linestyle": ":"}
@@ -19,6 +22,7 @@ LABELS = {
     "repair": r"lesion repair, $\lambda$",
     "k": r"division rate of viable cells, $k$",
     "mean_fitness": r"mean fitness, $\bar\kappa$",
+    "division": "divisions",
     "viable": "share of cells that are viable",
     "log_growth": r"growth, $\log N(t)/N(0)$",
     "threshold": r"error threshold, $\mu$",
@@ -46,6 +50,17 @@ def finish(ax: Axes, x: str, y: str = "mean_fitness") -> Axes:
     if ax.get_legend_handles_labels()[0]:
         ax.legend(frameon=False, fontsize="small")
     return ax
+
+
+def shade_stages(ax: Axes, result: Any) -> None:
+    """Under a schedule, shade the times at which another model than the first holds. Each is shaded once."""
+    if "schedule" not in getattr(result, "attrs", {}) or any(patch.get_gid() == _SHADE for patch in ax.patches):
+        return
+    times = result["division" if "division" in result.dims else "time"].values
+    first, *later = model_of(result).stages(times.max())
+    for begin, end, model in later:
+        if model != first.model:
+            ax.axvspan(begin, end, color="0.5", alpha=0.18, linewidth=0, gid=_SHADE)
 
 
 def label_groups(axis: Axis, places: Any, names: Iterable[str], most: int, **style: Any) -> None:

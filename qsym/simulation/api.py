@@ -11,14 +11,15 @@ import xarray as xr
 from qsym import _resources
 from qsym._provenance import attributes, census_axes, labelled
 from qsym.errors import DriftWarning
-from qsym.model import Model, Start, checked_start, require_model
+from qsym.model import Model, Start, checked_start
+from qsym.schedule import Schedule, as_schedule
 from qsym.simulation.runs import Replicate, Settings, memory_needed, result_bytes
 from qsym.simulation.scheduling import local_workers, run_jobs
 from qsym.simulation.settling import drift
 
 
 def simulate(
-    model: Model,
+    model: Model | Schedule,
     *,
     population: int = Settings.population,
     duration: float = Settings.duration,
@@ -34,6 +35,8 @@ def simulate(
 
     Parameters
     ----------
+    model
+        A `Model`, or a `Schedule` of them.
     population
         The number of cells.
     duration
@@ -66,15 +69,15 @@ def simulate(
     Warns
     -----
     DriftWarning
-        If the runs had not settled by the end of the burn-in.
+        If the runs had not settled by the end of the burn-in. A `Schedule` is not expected to settle.
     """
-    require_model(model)
+    models = as_schedule(model).models
     founder = checked_start(model.karyotype, start)
     settings = Settings(population, duration, burn_in, replicates, seed, founder, census, sample).for_model(model)
-    needed = memory_needed(model, settings)
+    needed = max(memory_needed(each, settings) for each in models)
     workers = local_workers(workers, settings.replicates, needed)
     advice = "use fewer replicates" + ", or a smaller sample or no census" * settings.is_watched
-    _resources.require_memory("the result", result_bytes(model, settings) + workers * needed, advice)
+    _resources.require_memory("the result", result_bytes(models[0], settings) + workers * needed, advice)
     jobs = ((replicate, (model, settings, replicate)) for replicate in range(settings.replicates))
     runs = {}
     with contextlib.closing(run_jobs(jobs, settings.replicates, workers)) as arrivals:
@@ -84,12 +87,15 @@ def simulate(
                     raise result
                 runs[replicate] = result
     ordered = [runs[replicate] for replicate in range(settings.replicates)]
-    if reason := drift(model, settings.burn_in or 0, np.array([run.batches for run in ordered]), founder):
+    batches = np.array([run.batches for run in ordered])
+    if isinstance(model, Model) and (reason := drift(model, settings.burn_in or 0, batches, founder)):
         warnings.warn(f"the run has not settled: {reason}. Use a longer duration", DriftWarning, stacklevel=2)
     return as_dataset(model, settings, ordered, range(settings.replicates))
 
 
-def as_dataset(model: Model, settings: Settings, runs: Sequence[Replicate], numbers: Sequence[int]) -> xr.Dataset:
+def as_dataset(
+    model: Model | Schedule, settings: Settings, runs: Sequence[Replicate], numbers: Sequence[int]
+) -> xr.Dataset:
     variables: dict[str, Any] = {
         "mean_fitness": ("replicate", [run.batches.mean() for run in runs]),
         "fitness_trace": (("replicate", "time"), [run.trace for run in runs]),
@@ -97,7 +103,7 @@ def as_dataset(model: Model, settings: Settings, runs: Sequence[Replicate], numb
         "loss_time": ("replicate", [run.loss_time for run in runs]),
     }
     coordinates = {"replicate": list(numbers), "time": settings.times}
-    axes, copies = census_axes(model), np.array(model.karyotype.copies)
+    axes, copies = census_axes(as_schedule(model).models[0]), np.array(model.karyotype.copies)
     if settings.census:
         counted = np.array([run.census for run in runs])
         viable = counted.sum(axis=3, keepdims=True)

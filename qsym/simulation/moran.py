@@ -4,21 +4,16 @@ A cell divides at its rate and is replaced by its two daughters. Then one of the
 uniformly, is removed. Cells keep their slots in memory; only the row of slot numbers is ever reordered.
 """
 
-import functools
 import inspect
-import math
-from collections.abc import Iterator
 
 import numpy as np
 from numpy import int64, uint64
 from numpy.typing import NDArray
 
 from qsym import _jit
-from qsym.karyotype import Karyotype
-from qsym.model import Model
-from qsym.simulation import counting, generator, mismatches, replication, selection
+from qsym.simulation import generator, mismatches, replication, selection
 from qsym.simulation.generator import Words, exponential, uniform
-from qsym.simulation.mismatches import HIT, Hits, apply_hits, draw_hits, mutate_sites
+from qsym.simulation.mismatches import Hits, apply_hits, draw_hits, mutate_sites
 from qsym.simulation.replication import Counts, Floats, Genome, Masks, prefetch_cell, segregate
 from qsym.simulation.selection import (
     Bands,
@@ -31,17 +26,16 @@ from qsym.simulation.selection import (
     settle_on_peak,
 )
 
-_WORK_PER_CALL = 2_000_000  # a tenth of a second or so, after which Python can see Ctrl-C
 _CACHED_CELLS = 10_000  # a smaller population stays in the cache, and prefetching only costs
 
-_CLOCK = np.dtype(
+CLOCK = np.dtype(
     [(name, float) for name in ("now", "area", "mismatch", "aim", "wait", "loss")]
     + [(name, int64) for name in ("fit", "stop", "daughter", "divisions")]
 )
 
 
 @_jit.kernel("".join(map(inspect.getsource, (_jit, generator, mismatches, replication, selection))), allocates=False)
-def _advance(
+def advance(
     genome: Genome,
     peak: Peak,
     bands: Bands | None,
@@ -129,95 +123,3 @@ def _advance(
     clock["now"], clock["area"], clock["mismatch"], clock["aim"] = now, area, mismatch, aim
     clock["fit"], clock["stop"], clock["daughter"], clock["divisions"] = fit, stop, daughter, divisions
     clock["wait"], clock["loss"] = wait, loss
-
-
-def bytes_per_cell(model: Model, is_watched: bool = False) -> int:
-    chromosomes = sum(model.karyotype.copies)
-    return 8 + (16 + 8 * is_watched) * -(-chromosomes // 64) + 8 * chromosomes * model.finite_length
-
-
-class Population:
-    """One run from a clone with the viable copies `start`. Only if it `is_watched` can its cells be looked at.
-
-    Attributes
-    ----------
-    records
-        At each of the times `stops`, the population's total division rate and its integral over time.
-    """
-
-    def __init__(
-        self,
-        model: Model,
-        size: int,
-        stops: Floats,
-        seed: np.random.SeedSequence,
-        start: tuple[int, ...],
-        is_watched: bool = False,
-    ) -> None:
-        genome, chromosomes = replication.genome_of(model), sum(model.karyotype.copies)
-        own_stream, opening = seed.spawn(2)
-        first = np.random.Generator(np.random.SFC64(opening))
-        self._clocks = np.zeros(1, _CLOCK)
-        self._clocks["fit"], self._clocks["loss"] = (size, math.inf) if all(start) else (0, 0)
-        self._clocks["wait"] = -1
-        self._clocks["mismatch"], self._clocks["aim"] = first.exponential() * genome.spacing, first.random()
-        self._stops, self.records = stops, np.empty((len(stops), 2))
-        self._events = max(1, int(_WORK_PER_CALL / (1 + model.mu + chromosomes / 16)))
-        ahead = self._clocks["daughter"] = 2 * min(128, self._events)
-        self._generator = generator.new_state(own_stream)
-
-        masks, counts = replication.clone(model, start, size + 1)
-        self._pieces = counting.pieces_of(model.karyotype.copies) if is_watched else None
-        self._row = np.arange(size + 1, dtype=np.uint32)
-        self._seen = masks["older"].reshape(size + 1, -1).copy() if is_watched else None
-        self._arguments = (
-            genome,
-            selection.peak_of(model),
-            selection.bands_of(model, size, start),
-            masks,
-            counts,
-            None if model.finite_length else np.zeros(ahead * len(genome.present), HIT),
-            self._row,
-            np.zeros(len(genome.present) + 32, uint64)[16:-16],  # keeps other threads out of its cache line
-            self._seen,
-            self._clocks,
-        )
-
-    @property
-    def births(self) -> int:
-        return 2 * int(self._clocks["divisions"][0])
-
-    @property
-    def loss_time(self) -> float:
-        """When no viable cell was first left, or NaN."""
-        loss = float(self._clocks["loss"][0])
-        return loss if loss < math.inf else math.nan
-
-    @property
-    def cells(self) -> Counts:
-        """The slot of every cell."""
-        return self._row[:-1]
-
-    def viable_copies(self, slots: Counts) -> Counts:
-        """[group, cell]."""
-        assert self._seen is not None and self._pieces is not None
-        return counting.unmarked(self._seen, slots, self._pieces)
-
-    def run(self, last_stop: int) -> Iterator[float]:
-        """Run to that stop in short stretches, and yield the share of the whole run that each has covered."""
-        while self._clocks["stop"][0] <= last_stop:
-            start = self._clocks["now"][0]
-            _advance(*self._arguments, self._stops[: last_stop + 1], self.records, self._generator, self._events)
-            yield float((self._clocks["now"][0] - start) / self._stops[-1])
-
-
-def compile_for(model: Model, is_watched: bool) -> None:
-    """Compile the kernel that this model needs in the calling thread, where Ctrl-C can stop it."""
-    _compile(model.finite_length, model.landscape is not None, sum(model.karyotype.copies) > 64, is_watched)
-
-
-@functools.cache
-def _compile(finite_length: bool, has_landscape: bool, has_many_words: bool, is_watched: bool) -> None:
-    karyotype, landscape = Karyotype([1], 1 + 64 * has_many_words), (lambda _: 1.0) if has_landscape else None
-    model = Model(karyotype, mu=0, finite_length=finite_length, landscape=landscape)
-    next(Population(model, 1, np.ones(1), np.random.SeedSequence(0), karyotype.copies, is_watched).run(0))

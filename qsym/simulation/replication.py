@@ -51,7 +51,7 @@ def as_words(bits: NDArray[np.bool_]) -> Bits:
     return (words[0],) if len(words) == 1 else words
 
 
-def genome_of(model: Model) -> Genome:
+def genome_of(model: Model, has_lesions: bool) -> Genome:
     karyotype = model.karyotype
     edges = np.append(0.0, np.cumsum(np.repeat(np.array(karyotype.lengths, float), karyotype.copies)))
     stretches = 32 * len(edges)
@@ -67,8 +67,8 @@ def genome_of(model: Model) -> Genome:
         stretches_per_base=stretches / edges[-1],
         tolerances=np.repeat(np.array(model.tolerances, float), karyotype.copies),
         present=as_words(np.ones(len(edges) - 1, bool)),
-        # With perfect repair a chromosome's strands always agree, so exchanging them changes nothing.
-        exchange=uint64((1 - model.p) * 2**64 if model.repair < 1 else 0),
+        # With no lesion a chromosome's strands always agree, so exchanging them changes nothing.
+        exchange=uint64((1 - model.p) * 2**64 if has_lesions else 0),
         spacing=1 / lasting if lasting > 1e-300 else math.inf,
         fixed=fixed / (1 - restored),
         reverting=1 / (model.alphabet - 1),

@@ -10,8 +10,9 @@ import numpy as np
 from qsym import _checks
 from qsym.errors import TooLargeError
 from qsym.model import Model
+from qsym.schedule import Schedule, as_schedule
 from qsym.simulation.counting import add_viable_cells
-from qsym.simulation.moran import Population, bytes_per_cell
+from qsym.simulation.population import Population, bytes_per_cell
 from qsym.simulation.replication import Counts, Floats
 from qsym.simulation.selection import Integers
 from qsym.simulation.settling import BATCHES, default_burn_in
@@ -58,11 +59,14 @@ class Settings:
             allowed = f"from 0 to below the duration, {duration:g}, which includes it"
             vars(self)["burn_in"] = _checks.real("burn_in", self.burn_in, allowed, lambda t: 0 <= t < duration)
 
-    def for_model(self, model: Model) -> Self:
+    def for_model(self, model: Model | Schedule) -> Self:
         """With the burn-in that suits the model, unless one was given."""
         if self.burn_in is not None:
             return self
-        return replace(self, burn_in=default_burn_in(model, self.duration, self.start))
+        first, *later = as_schedule(model).stages(self.duration)
+        return replace(
+            self, burn_in=self.duration / 4 if later else default_burn_in(first.model, self.duration, self.start)
+        )
 
     def attributes(self) -> dict[str, Any]:
         """As netCDF can hold them."""
@@ -115,14 +119,17 @@ def memory_needed(model: Model, settings: Settings) -> int:
 
 
 def run_replicate(
-    model: Model, settings: Settings, replicate: int, tick: Callable[[float], None] | None = None
+    process: Model | Schedule, settings: Settings, replicate: int, tick: Callable[[float], None] | None = None
 ) -> Replicate:
     """One run, which depends on nothing but these arguments. `tick` hears of progress, and may raise."""
-    edges = np.linspace(settings.for_model(model).burn_in or 0, settings.duration, BATCHES + 1)
-    stops, places = np.unique(np.append(edges, settings.times), return_inverse=True)
+    stages = as_schedule(process).stages(settings.duration)
+    model = stages[0].model
+    edges = np.linspace(settings.for_model(process).burn_in or 0, settings.duration, BATCHES + 1)
+    stops, places = np.unique([*edges, *settings.times, *(stage.begin for stage in stages)], return_inverse=True)
+    places = places[: -len(stages)]
     seed = np.random.SeedSequence(settings.seed, spawn_key=(replicate,))
     population = Population(
-        model, settings.population, stops, seed, settings.start or model.karyotype.copies, settings.is_watched
+        stages, settings.population, stops, seed, settings.start or model.karyotype.copies, settings.is_watched
     )
     tick = tick or (lambda _: None)
     groups, census, sample = len(model.karyotype.copies), None, None

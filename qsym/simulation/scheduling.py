@@ -11,10 +11,11 @@ from typing import Any
 from qsym import _checks, _resources
 from qsym._progress import progress_bar
 from qsym.model import Model
-from qsym.simulation.moran import compile_for
+from qsym.schedule import Schedule, as_schedule
+from qsym.simulation.population import compile_for
 from qsym.simulation.runs import Replicate, Settings, run_replicate
 
-Job = tuple[Model, Settings, int]
+Job = tuple[Model | Schedule, Settings, int]
 _IN_FLIGHT = 2_048  # keeps a large cluster busy, and a large sweep out of the scheduler's memory
 
 
@@ -57,7 +58,7 @@ def run_jobs(
                 raise CancelledError
 
         if isinstance(pool, ThreadPoolExecutor):
-            compile_for(job[0], job[1].is_watched)
+            compile_for(as_schedule(job[0]).models[0], job[1].is_watched)
         pending[pool.submit(run_replicate, *job, tick if isinstance(pool, ThreadPoolExecutor) else None)] = key
 
     with contextlib.ExitStack() as stack:

@@ -51,29 +51,27 @@ def peak_of(model: Model) -> Peak:
     return Peak(model.k, as_words(is_last), as_words(~is_last))
 
 
-def bands_of(model: Model, population: int, start: tuple[int, ...]) -> Bands | None:
-    """The bands of a clone with these viable copies."""
-    if model.landscape is None:
-        return None
+def classes_of(model: Model, start: tuple[int, ...], slots: int) -> Counts:
+    """For the slots of a clone with these viable copies."""
+    copies = np.array(model.karyotype.copies)
+    return np.full(slots, np.ravel_multi_index(copies - start, copies + 1), np.uint32)
+
+
+def bands_of(model: Model, classes: Counts, cells: Counts) -> Bands:
+    """Sorts `cells`, the slots in the row, by their bands."""
+    assert model.landscape is not None
     rates = np.flip(model.landscape).copy()
     strides = np.repeat(np.array(rates.strides) // rates.itemsize, model.karyotype.copies)
-    viable = np.pad(np.ones(model.karyotype.copies, int64), (0, 1)).ravel()
-    founder, rates = np.ravel_multi_index(np.subtract(model.karyotype.copies, start), rates.shape), rates.ravel()
+    viable, rates = np.pad(np.ones(model.karyotype.copies, int64), (0, 1)).ravel(), rates.ravel()
     _, bands = np.unique(np.floor(np.log2(rates.max()) - np.log2(rates)), return_inverse=True)
-    ceilings = np.zeros(bands.max() + 1)
+    ceilings, members = np.zeros(bands.max() + 1), np.zeros(rates.size, int64)
     np.maximum.at(ceilings, bands, rates)
-    order = np.arange(len(ceilings) + 1)
-    sums = (order[:-1] == bands[founder]) * population * rates[founder]
-    return Bands(
-        strides,
-        rates,
-        viable,
-        bands,
-        ceilings,
-        (order > bands[founder]) * population,
-        sums,
-        np.full(population + 1, founder, np.uint32),
-    )
+    np.add.at(members, classes[cells], 1)
+    sizes = np.bincount(bands, members).astype(int64)
+    if sizes.max() < cells.size:
+        cells[:] = cells[np.argsort(bands.astype(np.uint16)[classes[cells]], kind="stable")]
+    bounds, sums = np.append(0, sizes.cumsum()), np.bincount(bands, members * rates).astype(float)
+    return Bands(strides, rates, viable, bands, ceilings, bounds, sums, classes)
 
 
 @inlined

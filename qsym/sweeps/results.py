@@ -8,13 +8,14 @@ import xarray as xr
 
 from qsym import _checks
 from qsym.model import Model
+from qsym.schedule import Schedule
 from qsym.simulation.api import as_dataset
 from qsym.simulation.runs import OPTIONS, SETTINGS, STREAM, Settings, run_replicate
 from qsym.sweeps.grid import Grid, changed, point_seed
 
 
-def model_of(result: xr.Dataset | xr.DataArray) -> Model:
-    """Rebuild the model behind a result.
+def model_of(result: xr.Dataset | xr.DataArray) -> Any:
+    """Rebuild the `Model` or `Schedule` behind a result.
 
     For a sweep it has the values that were selected with ``.sel``, and the original model's for the other axes.
     """
@@ -22,6 +23,8 @@ def model_of(result: xr.Dataset | xr.DataArray) -> Model:
         if result["model"].ndim:
             raise ValueError(f"this result holds several models; select one along {result['model'].dims}")
         return Model.from_dict(json.loads(result["model"].item()))
+    if "schedule" in getattr(result, "attrs", {}):
+        return Schedule.from_dict(json.loads(result.attrs["schedule"]))
     if "model" not in getattr(result, "attrs", {}):
         raise ValueError("this is not a result that carries its model: it has no 'model' attribute")
     model = Model.from_dict(json.loads(result.attrs["model"]))

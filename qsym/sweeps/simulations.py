@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from qsym.model import Model
-from qsym.simulation.moran import bytes_per_cell
+from qsym.simulation.population import bytes_per_cell
 from qsym.simulation.runs import Settings, memory_needed
 from qsym.simulation.scheduling import Job, as_executor, local_workers, run_jobs
 from qsym.simulation.settling import BATCHES, drift

@@ -13,6 +13,7 @@ from qsym import Karyotype, Model, symbolic
 from qsym.numeric.division import group
 from qsym.numeric.factored import compressed, product, steady, tensor_train
 from qsym.numeric.whole import time_course
+from qsym.schedule import Stage
 from reference import dense, lumped
 from support import INF, model, plain, small_models
 
@@ -59,7 +60,8 @@ def test_the_estimated_error_covers_the_true_one_at_23_groups(seed):
 
 def assert_agrees(solve, case, start, limit):
     times = np.array([0, 0.3, 4, 25]) / case.k
-    found, whole = solve(case, start, times), time_course.census(case, start, times)
+    stages = [Stage(0, times[-1], case)]
+    found, whole = solve(stages, start, times), time_course.census(stages, start, times)
     assert np.abs(found.mean_fitness - whole.mean_fitness).max() < found.error + 1e-12 * case.k
     for name in ("viable", "log_growth", "viable_copies"):
         np.testing.assert_allclose(getattr(found, name), getattr(whole, name), rtol=0, atol=limit)
@@ -69,7 +71,7 @@ def assert_agrees(solve, case, start, limit):
 def test_the_product_form_is_the_whole_distribution(case, perfect, data):
     case = case.replace(landscape=None, **({"repair": 1} if perfect else {"segregation": 0.5, "tolerance": INF}))
     assert product.suits(case)
-    assert_agrees(product.census, case, data.draw(starts(case)), 1e-12)
+    assert_agrees(lambda _, *rest: product.census(case, *rest), case, data.draw(starts(case)), 1e-12)
 
 
 @given(st.booleans().flatmap(lambda finite: small_models(SHAPES, finite)), st.data())
@@ -178,7 +180,7 @@ def test_a_founder_that_is_not_viable_stays_so(case):
 
 def test_back_mutation_rescues_a_founder_that_is_not_viable():
     case, times = model([3, 2, 2], finite_length=True), np.array([0.5, 4])
-    found, whole = (solver.census(case, (0, 1, 2), times) for solver in (compressed, time_course))
+    found, whole = (solver.census([Stage(0, 4, case)], (0, 1, 2), times) for solver in (compressed, time_course))
     assert found.mean_fitness == pytest.approx(whole.mean_fitness, abs=1e-6)
     assert whole.mean_fitness[1] > 3
 

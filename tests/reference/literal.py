@@ -57,6 +57,28 @@ def divide(cell, epsilon, repair, p, alphabet, rng):
     return first, second
 
 
+def follow_one_cell(*, lengths, copies, tolerances, alphabet, rules, rng):
+    """The viable copies in each group after each division of the first daughter. `rules` has (ε, λ, p) for each."""
+    masters = _masters(lengths, alphabet, rng)
+    cell, counts = [[(*master, 0)] * n for master, n in zip(masters, copies, strict=True)], []
+    for epsilon, repair, p in rules:
+        cell = divide(cell, epsilon, repair, p, alphabet, rng)[0]
+        counts.append(_viable_copies(cell, masters, tolerances))
+    return counts
+
+
+def _masters(lengths, alphabet, rng):
+    strands = [tuple(rng.randrange(alphabet) for _ in range(length)) for length in lengths]
+    return [(strand, reverse_complement(strand, alphabet)) for strand in strands]
+
+
+def _viable_copies(cell, masters, tolerances):
+    return tuple(
+        sum(is_viable(chromosome, master, tolerance) for chromosome in group)
+        for group, master, tolerance in zip(cell, masters, tolerances, strict=True)
+    )
+
+
 def simulate(
     *,
     lengths,
@@ -87,14 +109,10 @@ def simulate(
         landscape = np.asarray(landscape, dtype=float)
 
     rng = random.Random(seed)
-    strands = [tuple(rng.randrange(alphabet) for _ in range(length)) for length in lengths]
-    masters = [(strand, reverse_complement(strand, alphabet)) for strand in strands]
+    masters = _masters(lengths, alphabet, rng)
 
     def fitness(cell):
-        viable = tuple(
-            sum(is_viable(chromosome, master, tolerance) for chromosome in group)
-            for group, master, tolerance in zip(cell, masters, tolerances, strict=True)
-        )
+        viable = _viable_copies(cell, masters, tolerances)
         if landscape is not None:
             return float(landscape[viable])
         return k if all(viable) else 1

@@ -5,7 +5,7 @@ import xarray as xr
 
 import qsym
 from qsym import DriftWarning, TooLargeError
-from qsym.simulation import moran
+from qsym.simulation import population
 from support import model
 
 QUICK = {"population": 200, "duration": 60, "replicates": 3}
@@ -37,7 +37,7 @@ def test_a_missing_seed_is_drawn_and_stored():
 @pytest.mark.parametrize("rules", [{}, {"finite_length": True}, {"landscape": lambda viable: 1 + 5 * all(viable)}])
 def test_neither_workers_nor_pauses_change_a_run(rules, monkeypatch):
     expected = qsym.simulate(model(**rules), **QUICK, seed=1, workers=1)
-    monkeypatch.setattr(moran, "_WORK_PER_CALL", 1000)
+    monkeypatch.setattr(population, "_WORK_PER_CALL", 1000)
     xr.testing.assert_identical(qsym.simulate(model(**rules), **QUICK, seed=1, workers=3), expected)
 
 

@@ -14,8 +14,8 @@ from qsym import _checks
 from qsym._jit import kernel
 from qsym.errors import TooLargeError
 from qsym.model import Model
-from qsym.numeric.division.group import Group, build_groups
-from qsym.numeric.division.rates import class_rates, log_deficits
+from qsym.numeric.division.group import Group, build_groups, group_classes
+from qsym.numeric.division.rates import log_deficits
 from qsym.numeric.division.strand import daughters
 from qsym.numeric.formulas import Array, Indices, shares
 from qsym.numeric.linear import along_axes
@@ -28,10 +28,10 @@ MAX_GROUP_ENTRIES = 50_000_000
 
 
 class RateDiagram:
-    """A model's landscape as a decision diagram."""
+    """A model's `class_rates` as a decision diagram."""
 
-    def __init__(self, model: Model) -> None:
-        self.rates = class_rates(model)
+    def __init__(self, rates: Array) -> None:
+        self.rates = rates
         by_viable = np.flip(self.rates)
         self.caps = tuple(_cap(by_viable, axis) for axis in range(by_viable.ndim))
         """For each group, the viable copies beyond which the rate no longer changes."""
@@ -43,9 +43,9 @@ class RateDiagram:
             edges, nodes = np.unique(nodes.reshape(-1, cap + 1), axis=0, return_inverse=True)
             self.edges.insert(0, edges)
 
-    def groups(self, model: Model, classes: Sequence[int]) -> list[tuple[int, list[Group]]]:
+    def groups(self, model: Model) -> list[tuple[int, list[Group]]]:
         """For each kind of daughter, how many there are and the groups' kernels."""
-        require_kernels(classes, self.caps)
+        require_kernels(group_classes(model), self.caps)
         return [(count, build_groups(model, q, self.caps)) for q, count in daughters(model).items()]
 
 

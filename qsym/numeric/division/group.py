@@ -46,13 +46,16 @@ def require_classes(model: Model) -> None:
         )
 
 
-def build_groups(model: Model, q: float, caps: tuple[int, ...]) -> list[Group]:
-    """Each group's kernel, telling apart up to `caps` viable copies. Equal groups share one."""
+def build_groups(model: Model, q: float, caps: tuple[int, ...], widest: Model | None = None) -> list[Group]:
+    """Each group's kernel, over the classes of `widest`, telling apart up to `caps` viable copies.
+
+    Equal groups share one.
+    """
     karyotype = model.karyotype
     kinds = list(zip(karyotype.lengths, karyotype.copies, model.tolerances, caps, strict=True))
     built = {
-        kind: _build(strand_kernel(model, kinds.index(kind), q), copies=kind[1], cap=kind[3])
-        for kind in dict.fromkeys(kinds)
+        kind: _build(strand_kernel(model, g, q, strand_states(widest or model, g)), karyotype.copies[g], caps[g])
+        for kind, g in {kind: g for g, kind in enumerate(kinds)}.items()
     }
     return [built[kind] for kind in kinds]
 

@@ -5,6 +5,7 @@ which at infinite length is the first wrong base. Kernels are indexed [viable, h
 """
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 import scipy
@@ -15,9 +16,15 @@ from qsym.numeric.formulas import Array, Indices, clean_template, site_errors
 _NEGLIGIBLE = math.log(1e-30)
 
 
-def daughters(model: Model) -> dict[float, int]:
+def daughters(model: Model, inherits_lesions: bool = False) -> dict[float, int]:
     """The different values of q, each with its number of daughters. With no lesions, q does not matter."""
-    return {0.5: 2} if model.p == 0.5 or model.repair == 1 else {model.p: 1, 1 - model.p: 1}
+    are_alike = model.p == 0.5 or (model.repair == 1 and not inherits_lesions)
+    return {0.5: 2} if are_alike else {model.p: 1, 1 - model.p: 1}
+
+
+def most_mutable(models: Iterable[Model]) -> Model:
+    """Its strands have the most states, so its classes serve every stage."""
+    return max(models, key=lambda model: model.epsilon)
 
 
 def strand_states(model: Model, group: int) -> int:
@@ -38,10 +45,10 @@ def strand_states(model: Model, group: int) -> int:
     return length + 1
 
 
-def strand_kernel(model: Model, group: int, q: float) -> Array:
+def strand_kernel(model: Model, group: int, q: float, states: int) -> Array:
     """The kernel towards a daughter that takes the older strand with chance q."""
     if model.finite_length:
-        older, newer = _finite_length(model, group)
+        older, newer = _finite_length(model, group, states)
         return q * older + (1 - q) * newer
     x, tolerance = model.karyotype.alphas[group] * model.mu, float(model.tolerances[group])
     kernel = np.zeros((2, 2, 2))
@@ -57,8 +64,8 @@ def random_strand(model: Model, group: int) -> Array:
     return np.append(wrong.pmf(np.arange(last)), wrong.sf(last - 1))
 
 
-def _finite_length(model: Model, group: int) -> Array:
-    length, states = model.karyotype.lengths[group], strand_states(model, group)
+def _finite_length(model: Model, group: int, states: int) -> Array:
+    length = model.karyotype.lengths[group]
     tolerance = min(model.tolerances[group], length)
     _, lesion, fixed, fixed_back, lesion_back, _ = site_errors(model.epsilon, model.repair, float(model.alphabet))
     counts, binom = np.arange(states), scipy.stats.binom

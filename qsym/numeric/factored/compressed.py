@@ -5,58 +5,73 @@ The error is the difference between two runs, of which the second rounds far mor
 
 import math
 from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from qsym._progress import progress
+from qsym._progress import progress_bar
 from qsym.errors import AccuracyError, TooLargeError
-from qsym.model import Model, founded_by
+from qsym.model import founded_by
 from qsym.numeric.closed_form import peak
-from qsym.numeric.course import Course, joined
+from qsym.numeric.course import Course, during, joined
+from qsym.numeric.division.strand import daughters
 from qsym.numeric.factored import product
 from qsym.numeric.factored import tensor_train as tt
-from qsym.numeric.factored.factors import Cohorts, Factor, factors_of
+from qsym.numeric.factored.cohorts import Cohorts
+from qsym.numeric.factored.factors import Factor, factors_of
 from qsym.numeric.factored.norm import Norm
-from qsym.numeric.factored.tally import Tally
+from qsym.numeric.factored.tally import Tally, founder
 from qsym.numeric.formulas import Array
 from qsym.numeric.linear import one_thread
-from qsym.numeric.series import most_steps
+from qsym.numeric.series import log_weights, most_steps
+from qsym.schedule import Stage, has_lesions
 
 AIMED_ERROR, MAX_ERROR = 1e-6, 1e-4
 MAX_WORK = 1e6  # groups × steps
-_BLOCK = 4  # steps between two adaptations of the norm
-_SERIES_DIGITS = 4  # a run's series is summed to so many more digits than it is rounded to
+_ADAPT_EVERY = 6  # steps
+_FEW_STAGES = 5  # with more, the aimed error grows in proportion
+_UNSEEN = 0.04  # of k × the tolerance; an allowance from comparisons with exact solutions
 _PROBES = 16  # times at which runs are compared, besides those asked for
 
 
-def census(model: Model, start: Sequence[int], times: Array) -> Course:
-    if not all(start) and not model.finite_length:  # no cell will ever be viable
-        return product.census(model, start, times)
-    if 2 * model.k * times.max() * len(start) > MAX_WORK:
+def census(stages: list[Stage], start: Sequence[int], times: Array) -> Course:
+    model = stages[0].model
+    if not all(start) and not any(stage.model.finite_length and stage.model.mu for stage in stages):
+        return product.census(model, start, times)  # no cell will ever be viable
+    if (work := sum(most_steps(min(_span(stage), MAX_WORK)) for stage in stages) * len(start)) > MAX_WORK:
         raise TooLargeError(
-            f"times up to {times.max():g} are past the compressed solver's limit of "
-            f"{MAX_WORK / len(start) / 2 / model.k:.3g} for this model"
+            f"times up to {times[-1]:g} take {work:.2g} steps × groups or more, past the compressed solver's limit "
+            f"of {MAX_WORK:.0e}"
         )
-    probed = np.append(times, np.linspace(0, times.max(), _PROBES + 1))
-    error, reason = math.inf, "its runs still differ at the finest rounding"
+    probed, places = np.unique(np.append(times, np.linspace(0, times[-1], _PROBES + 1)), return_inverse=True)
+    error, reason, runs = math.inf, "its runs still differ at the finest rounding", []
     with one_thread():
-        problem, runs = _Problem(model, start, probed), []
+        legs = _legs(stages, start, probed)
         # At finite length a fine run costs far more, and a coarse one is more accurate.
-        for digits in range(4 if model.finite_length else 6, 13):
+        for digits in range(5 if model.finite_length else 6, 13):
             try:
-                runs.append(problem.run(10.0**-digits))
+                runs.append(_run(legs, start, digits))
             except AccuracyError as refusal:
                 reason = str(refusal)
                 break
             if len(runs) > 1:
-                error = _difference(*runs[-2:]) + model.k * 10.0 ** -(digits + _SERIES_DIGITS - 1)
-            if error <= AIMED_ERROR:
+                # What both runs drop does not show in their difference.
+                unseen = _UNSEEN * 10.0**-digits + 10.0 ** -_series_digits(digits, len(stages))
+                error = _difference(*runs[-2:]) + unseen * max(stage.model.k for stage in stages)
+            if error <= min(AIMED_ERROR * max(len(stages) / _FEW_STAGES, 1), MAX_ERROR):
                 break
     if not error <= MAX_ERROR:
-        raise AccuracyError(
-            f"the compressed solver cannot vouch for {MAX_ERROR:g} up to time {times.max():g}: {reason}"
-        )
-    return joined(model, runs[-1:], np.arange(len(times)))._replace(error=error)
+        raise AccuracyError(f"the compressed solver cannot vouch for {MAX_ERROR:g} up to time {times[-1]:g}: {reason}")
+    return joined(model, runs[-1:], places[: len(times)])._replace(error=error)
+
+
+def _span(stage: Stage) -> float:
+    return 2 * stage.model.k * (stage.end - stage.begin)
+
+
+def _series_digits(digits: int, stages: int) -> int:
+    """To how many digits the series are summed, in a run that rounds to `digits`."""
+    return max(digits + 1, 8) if stages <= _FEW_STAGES else max(digits, 6)
 
 
 def _difference(coarse: Course, fine: Course) -> float:
@@ -65,62 +80,115 @@ def _difference(coarse: Course, fine: Course) -> float:
     return float(max(np.abs(fine.mean_fitness - coarse.mean_fitness).max(), shares / 10))
 
 
-class _Problem:
-    def __init__(self, model: Model, start: Sequence[int], times: Array) -> None:
-        self._model, self._start, self._times = model, start, times
-        self._factors = factors_of(model, start)
-        self._cohorts = Cohorts(model, self._factors)
-        self._viable = [factor.counts.sum(axis=0) for factor in self._factors]
-        self._span = 2 * model.k * times.max()
-        self._root, self._winner = peak.best_viable(model if model.finite_length else founded_by(model, start))
-        self._aims = self._list_aims()
+class _Leg(NamedTuple):
+    stage: Stage
+    elapsed: Array
+    cohorts: Cohorts
+    aims: list[list[Array]]
+    """For 1, 2, 4, … steps still to go in the stage, what the `Norm` must keep accurate."""
 
-    def _list_aims(self) -> list[list[Array]]:
-        """For 1, 2, 4, … steps still to go: the viable cells now, and roughly their descendants by then.
 
-        Each group's descendants are counted as if all other groups were in the winning class.
-        """
-        factors, cohorts = self._factors, self._cohorts
-        chances = cohorts.staying(self._winner)
-        ladders: dict[Factor, list[Array]] = {}
-        for factor, now, kernel in zip(
-            factors,
-            self._viable,
-            cohorts.mean_field(chances, max(self._root, 1 if self._model.finite_length else 0)),
-            strict=True,
-        ):
-            if factor in ladders:
-                continue
+def _legs(stages: list[Stage], start: Sequence[int], times: Array) -> list[_Leg]:
+    rule_of = {stage.model: daughters(stage.model, has_lesions(stages)) for stage in stages}
+    rules = list({tuple(rule): rule for rule in rule_of.values()}.values())
+    factors = factors_of(list(rule_of), start, list(dict.fromkeys(q for rule in rules for q in rule)))
+    cohorts_of = {
+        model: Cohorts(model.k, own, rules, rules.index(rule))
+        for (model, rule), own in zip(rule_of.items(), factors, strict=True)
+    }
+    legs: list[_Leg] = []
+    values = [factor.counts.sum(axis=0) for factor in cohorts_of[stages[-1].model].factors]
+    for stage, elapsed in zip(stages[::-1], during(stages, times)[::-1], strict=True):
+        aims, values = _aims(stage, cohorts_of[stage.model], start, values)
+        legs.insert(0, _Leg(stage, elapsed, cohorts_of[stage.model], aims))
+    return legs
+
+
+def _aims(
+    stage: Stage, cohorts: Cohorts, start: Sequence[int], values: list[Array]
+) -> tuple[list[list[Array]], list[Array]]:
+    """The viable cells now, and roughly their descendants at the last time; and the latter as the stage begins.
+
+    `values` are those descendants as the stage ends. Each group's are counted as if all other groups were in the
+    class that wins in the closed form, which if anything overrates the rare classes close to that one.
+    """
+    model, steps = stage.model, int(_span(stage)) + 1
+    root, winner = peak.best_viable(model if model.finite_length or not all(start) else founded_by(model, start))
+    kernels = cohorts.mean_field(cohorts.staying(winner), max(root, 1 if model.finite_length else 0))
+    ladders: dict[Factor, list[Array]] = {}
+    for factor, value, kernel in zip(cohorts.factors, values, kernels, strict=True):
+        if factor not in ladders:
             # Past the threshold, back mutation makes viable cells out of all the others.
-            ladders[factor], later, fixed = [], now, [now, np.ones(len(now))][: 1 + self._model.finite_length]
-            for step in range(1, 2 ** (int(self._span) + 1).bit_length() + 1):
-                later = (later / later.max()).clip(1e-100) @ kernel + 1e-300
-                if step & (step - 1) == 0:
-                    ladders[factor].append(np.array([*fixed, later / later.max()]))
-        return [list(aims) for aims in zip(*(ladders[factor] for factor in factors), strict=True)]
+            fixed, ladder = [factor.counts.sum(axis=0), np.ones(len(value))][: 1 + model.finite_length], []
+            for step in range(1, steps + 1):
+                value = (value / value.max()).clip(1e-100) @ kernel + 1e-300
+                if step & (step - 1) == 0 or step == steps:
+                    ladder.append(np.array([*fixed, value / value.max()]))
+            ladders[factor] = ladder
+    aims = [list(rung) for rung in zip(*map(ladders.__getitem__, cohorts.factors), strict=True)]
+    return aims, [rows[-1] for rows in aims[-1]]
 
-    def run(self, tolerance: float) -> Course:
-        model, factors, cohorts = self._model, self._factors, self._cohorts
-        dividing = cohorts.rates / model.k
-        step = np.array([np.diag(1 - dividing), *(np.outer(dividing, feed) for feed in cohorts.feed.T)]) / 2
-        train = tt.of_product([factor.founder for factor in factors], np.eye(2)[int(not all(self._start))])
-        norm, tally = Norm(self._viable, tolerance), Tally(model, self._start, self._times)
-        train = tt.rounded_sum([core[None] for core in train], np.eye(2)[None], norm.scales, 0)
-        log_size, size = 0.0, 1.0
-        for first in progress(f"census, rounding at {tolerance:g}", range(0, most_steps(self._span), _BLOCK)):
-            log_viable, shares = np.empty(_BLOCK), np.empty((_BLOCK, len(factors), len(factors[0].counts)))
-            for row in range(_BLOCK):
-                if not row or not first:
-                    ahead = min(max(self._span * size + 4 * math.sqrt(self._span) - first, 0), self._span)
-                    norm.adapt(train, self._aims[int(ahead).bit_length()], dividing)
-                marginals = tt.marginals(train, self._viable, dividing)
-                shares[row] = [factor.counts @ part for factor, part in zip(factors, marginals, strict=True)]
-                if not (size := shares[row, 0].sum()) > 1e-290:
-                    raise AccuracyError("viable cells are too rare to be counted")
-                shares[row] /= size
-                log_viable[row] = log_size = log_size + math.log(size)
-                train = tt.rounded_sum(tt.with_images(train, cohorts.kernels), step / size, norm.scales, norm.cut)
-            tally.add(log_viable, shares)
-            if tally.is_complete(digits=_SERIES_DIGITS - math.log10(tolerance)):
+
+def _run(legs: list[_Leg], start: Sequence[int], digits: int) -> Course:
+    first = legs[0].cohorts
+    columns = 1.0 * (np.arange(len(first.rates)) % 2 != all(start))
+    norm = Norm([factor.counts.sum(axis=0) for factor in first.factors], 10.0**-digits)
+    train = tt.of_product([factor.founder for factor in first.factors], columns, norm.scales)
+    standing, log_size, parts = founder(legs[0].stage.model, start), 0.0, []
+    with progress_bar(
+        f"census, rounding at {norm.tolerance:g}", sum(most_steps(_span(leg.stage)) for leg in legs)
+    ) as bar:
+        for leg in legs:
+            tally = Tally(leg.stage.model, standing, leg.elapsed)
+            goes_on = leg is not legs[-1]
+            train, log_size = _follow(
+                leg, train, log_size, norm, tally, _series_digits(digits, len(legs)), goes_on, bar
+            )
+            parts.append(joined(leg.stage.model, [tally.course("compressed")], slice(-1)))
+            standing = tally.last()
+    return joined(legs[0].stage.model, parts)
+
+
+def _follow(
+    leg: _Leg, train: tt.Train, log_size: float, norm: Norm, tally: Tally, digits: int, goes_on: bool, bar: Any
+) -> tuple[tt.Train, float]:
+    """Fill the tally of one stage. If the run `goes_on`, returns the cohorts at its end and their size.
+
+    Those are a weighted mean over the steps, which is gathered in further columns of the same train.
+    """
+    cohorts, span, k = leg.cohorts, _span(leg.stage), leg.stage.model.k
+    count, births = len(cohorts.rates), cohorts.births / k
+    viable = [factor.counts.sum(axis=0) for factor in cohorts.factors]
+    mixtures = np.zeros((len(cohorts.feed.T) + 1, *[count * (1 + goes_on)] * 2))
+    own = np.array([np.diag(1 - cohorts.rates / k), *(np.outer(births, feed) for feed in cohorts.feed.T)]) / 2
+    if goes_on:
+        train, births = [*train[:-1], np.pad(train[-1], [(0, 0), (0, 0), (0, count)])], np.pad(births, (0, count))
+    growth, importance, log_total, log_viable, shares = 1.0, 1.0, -math.inf, [], []
+    for step in range(most_steps(span)):
+        if importance == 1 and (step % _ADAPT_EVERY == 0 or step < 4 * (not leg.stage.begin)):
+            ahead = max(span * growth + 4 * math.sqrt(span) - step, 0)
+            norm.adapt(train, leg.aims[min(int(ahead).bit_length(), len(leg.aims) - 1)], births)
+        parts = tt.marginals(train, viable, births)
+        counted = np.array([factor.counts @ part for factor, part in zip(cohorts.factors, parts, strict=True)])
+        if not (size := counted[0].sum()) > 1e-290:
+            raise AccuracyError("viable cells are too rare to be counted")
+        growth = size / importance
+        log_viable.append(log_size := log_size + math.log(growth))
+        shares.append(counted / size)
+
+        log_weight = log_size + log_weights(np.array([step]), np.array([span])).item()
+        log_total = np.logaddexp(log_total, log_weight)
+        share, fall = math.exp(log_weight - log_total), 1 - span * growth / (step + 1)
+        # The steps still to come weigh less and less, so they can be rounded more coarsely.
+        importance = min(max(share / fall, 1e3 * norm.tolerance), 1) if fall > 0 else 1.0
+        mixtures[:, :count, :count] = own * importance / size
+        if goes_on:
+            mixtures[0, :, count:] = np.kron([[share / size], [1 - share]], np.eye(count))
+        train = tt.rounded_sum(tt.with_images(train, cohorts.kernels), mixtures, norm.scales, norm.cut)
+        bar.update()
+        if len(shares) >= (2 if fall > 0 else 64):
+            tally.add(np.array(log_viable), np.array(shares))
+            log_viable, shares = [], []
+            if tally.is_complete(digits):
                 break
-        return tally.course("compressed")
+    return [*train[:-1], train[-1][:, :, count:]], log_total - span / 2

@@ -43,7 +43,7 @@ class Norm:
             change = np.sqrt(need / (share / share.sum() + _RESERVE / len(train) / len(scale)))
             change /= np.sqrt(mass @ change**2)
             worth /= np.linalg.norm(aims[g] / (scale * change), axis=1)
-            right = np.tensordot(change**2, squares, 1)
+            right = squares.T @ change**2
             self.scales[g] = (scale * change).clip(1e-140)
         self.cut = self.tolerance * worth.min()
         if not self.cut > _LEAST_CUT:

@@ -15,7 +15,7 @@ from qsym.errors import TooLargeError
 from qsym.model import Model
 from qsym.numeric.course import Course, counts_shape
 from qsym.numeric.factored.factors import factors_of
-from qsym.numeric.factored.tally import Tally
+from qsym.numeric.factored.tally import Tally, founder
 from qsym.numeric.formulas import Array, Indices
 from qsym.numeric.linear import one_thread
 from qsym.numeric.series import most_steps
@@ -31,10 +31,10 @@ def suits(model: Model) -> bool:
 
 
 def census(model: Model, start: Sequence[int], times: Array) -> Course:
-    factors, (groups, width) = factors_of(model, start), counts_shape(model)
+    factors, (groups, width) = factors_of([model], start, [0.5])[0], counts_shape(model)
     repeats = Counter(factors)
     # Each column holds what a class gives: its cells by viable copies, then the classes that it hands on.
-    matrices = [np.vstack([f.counts, f.viable[0]]).T for f in repeats]
+    matrices = [np.vstack([f.counts, f.viable[0.5]]).T for f in repeats]
     work = sum(matrix.size + _WORK_PER_GROUP for matrix in matrices) + groups * width
     steps = most_steps(min(2 * model.k * times.max(), MAX_WORK))
     if steps * work > MAX_WORK:
@@ -46,7 +46,7 @@ def census(model: Model, start: Sequence[int], times: Array) -> Course:
     places = {factor: place for place, factor in enumerate(repeats)}
     order = [places[factor] for factor in factors]
 
-    tally, log_size = Tally(model, start, times), np.zeros(1)
+    tally, log_size = Tally(model, founder(model, start), times), np.zeros(1)
     block = int(max(1, min(steps, _BLOCK_VALUES // (groups * width), _BLOCK_WORK // work)))
     with one_thread():
         for _ in progress("census", range(0, steps, block)):

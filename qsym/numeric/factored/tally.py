@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,14 +13,27 @@ from qsym.numeric.formulas import Array
 from qsym.numeric.series import Mixture
 
 
-class Tally:
-    """It starts with the founder, as step 0."""
+class Standing(NamedTuple):
+    """The population at one time."""
 
-    def __init__(self, model: Model, start: Sequence[int], times: Array) -> None:
+    log_cells: float
+    log_viable: float
+    shares: Array
+    """[group, viable copies], among the viable cells."""
+
+
+def founder(model: Model, start: Sequence[int]) -> Standing:
+    return Standing(0.0, 0.0 if all(start) else -math.inf, certain(model, start))
+
+
+class Tally:
+    """The `first` population is step 0."""
+
+    def __init__(self, model: Model, first: Standing, times: Array) -> None:
         self._k, self._shape, self._spans = model.k, counts_shape(model), 2 * model.k * times
         self._viable, self._cells = Mixture(self._spans, math.prod(self._shape)), Mixture(self._spans, 1)
-        self._log_cells = 0.0
-        self.add(np.array([0 if all(start) else -math.inf]), certain(model, start)[None])
+        self._log_cells = first.log_cells
+        self.add(np.array([first.log_viable]), first.shares[None])
 
     def add(self, log_viable: Array, shares: Array) -> None:
         """The number of viable cells after each of some more steps, and their [step, group, viable copies]."""
@@ -37,6 +51,15 @@ class Tally:
         viable = viable.clip(0, 1)
         log_growth = np.log(cells) + self._cells.log_scales - self._spans / 2
         return Course(1 + (self._k - 1) * viable, viable, log_growth, as_shares(counted.clip(0)), method)
+
+    def last(self) -> Standing:
+        """At the last time."""
+        counted, half = self._viable.totals[-1].reshape(self._shape), self._spans[-1] / 2
+        viable = counted[0].sum()
+        log_cells = math.log(self._cells.totals[-1, 0]) + self._cells.log_scales[-1] - half
+        if not viable > 0:
+            return Standing(log_cells, -math.inf, counted)
+        return Standing(log_cells, math.log(viable) + self._viable.log_scales[-1] - half, counted / viable)
 
 
 @kernel()

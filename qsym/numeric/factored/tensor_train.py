@@ -21,10 +21,9 @@ Train = list[Array]
 Product = Sequence[Array]
 
 
-def of_product(vectors: Product, columns: Array) -> Train:
-    """The multiples `columns` of one product."""
-    train = [vector[None, :, None] for vector in vectors]
-    return [*train[:-1], train[-1] * columns]
+def of_product(vectors: Product, columns: Array, scales: Product) -> Train:
+    """The multiples `columns` of one product, in the form that `rounded_sum` gives."""
+    return rounded_sum([vector[None, None, :, None] for vector in vectors], columns[None, None], scales, 0)
 
 
 def with_images(train: Train, kernels: Product) -> Train:
@@ -71,7 +70,7 @@ def _upper(rows: int, columns: int) -> Array:
 def _triangle(matrix: Array) -> Array:
     """R of the QR decomposition."""
     size = min(matrix.shape)
-    return lapack.dgeqrt(min(16, size), matrix, overwrite_a=True)[0][:size] * _upper(size, matrix.shape[1])
+    return lapack.dgeqrf(matrix, lwork=40 * matrix.shape[1], overwrite_a=True)[0][:size] * _upper(size, matrix.shape[1])
 
 
 def _main_columns(matrix: Array, cut: float) -> Array:

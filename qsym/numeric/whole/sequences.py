@@ -9,7 +9,7 @@ import numpy as np
 
 from qsym import _checks
 from qsym.numeric.formulas import Array, Indices
-from qsym.numeric.whole.time_course import Process, evolve
+from qsym.numeric.whole.evolution import Process, evolve
 from qsym.symbolic import symbols
 from qsym.symbolic.genomes import Aged, GenomeSpace, complement, unordered
 from qsym.symbolic.master_equations import (

@@ -8,7 +8,7 @@ import numpy as np
 from qsym.errors import AccuracyError
 from qsym.model import Model
 from qsym.numeric.division.cell import Kinds, RateDiagram, standing_cells
-from qsym.numeric.division.group import group_classes
+from qsym.numeric.division.rates import class_rates
 from qsym.numeric.formulas import Array
 from qsym.numeric.linear import one_thread
 
@@ -17,7 +17,7 @@ _LEAST_EPSILON = 1e-100  # a smaller one would change no fraction by 1e-80, and 
 
 def solve(model: Model, method: Callable[[Model, RateDiagram, Kinds], tuple[float, Array]]) -> tuple[float, Array]:
     """The mean fitness and z(m). `method` finds the deficit, and the births by non-viable copies."""
-    diagram = RateDiagram(model)
+    diagram = RateDiagram(class_rates(model))
     if model.epsilon == 0:
         return float(diagram.rates.flat[0]), np.eye(1, diagram.rates.size).reshape(diagram.rates.shape)
     if model.epsilon < _LEAST_EPSILON:
@@ -28,7 +28,7 @@ def solve(model: Model, method: Callable[[Model, RateDiagram, Kinds], tuple[floa
             "call qsym.trajectory instead"
         )
     with one_thread():
-        deficit, births = method(model, diagram, _as_changes(diagram.groups(model, group_classes(model))))
+        deficit, births = method(model, diagram, _as_changes(diagram.groups(model)))
     fitness, fractions = float(diagram.levels[-1] * math.exp(-deficit)), standing_cells(diagram, births, deficit)
     if not abs((fractions * diagram.rates).sum() - fitness) < 1e-8 * diagram.levels[-1]:
         raise AccuracyError("the steady state does not give back its own mean fitness")

@@ -9,15 +9,14 @@ from qsym._progress import progress
 from qsym.model import Model
 from qsym.numeric.closed_form.landscape import EulerLotka
 from qsym.numeric.division.cell import CellDivision, RateDiagram, cells_by_dead_copies, standing_cells
-from qsym.numeric.division.group import group_classes
-from qsym.numeric.division.rates import log_deficits
+from qsym.numeric.division.rates import class_rates, log_deficits
 from qsym.numeric.formulas import Array, shares
 
 
 def fractions(model: Model) -> Array:
     """z(m), the long-time limit from a clone of the master."""
-    diagram, equations = RateDiagram(model), EulerLotka(model)
-    kinds = diagram.groups(model, group_classes(model))
+    diagram, equations = RateDiagram(class_rates(model)), EulerLotka(model)
+    kinds = diagram.groups(model)
     divisions = [(count, CellDivision(diagram, groups)) for count, groups in kinds]
     deficit, tied = equations.solve()
     gap, counted = -equations.excess(deficit), shares(log_deficits(diagram.levels) - deficit)[0]

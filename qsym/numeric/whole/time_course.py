@@ -1,131 +1,113 @@
-"""The whole distribution over time, by uniformisation, so that rare classes stay accurate."""
+"""The whole distribution over time, one stage after another."""
 
-import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+import functools
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from qsym._progress import progress
-from qsym.errors import TooLargeError
 from qsym.model import Model
-from qsym.numeric.course import Course, of_fractions
-from qsym.numeric.division.cell import CellDivision, RateDiagram, cells_by_dead_copies
-from qsym.numeric.division.group import founder_class, group_classes, require_classes
-from qsym.numeric.formulas import Array
-from qsym.numeric.linear import one_thread, reached
-from qsym.numeric.series import Mixture, most_steps
-
-MAX_DIVISIONS = 1e9  # rounding grows as Λt × 1e-16
-MAX_WORK = 2e11
-MAX_VALUES = 1e8
-_DENSE_SIZE = 1_500
-_BLOCK = 32
+from qsym.numeric.course import Course, during, joined, of_fractions
+from qsym.numeric.division.cell import CellDivision, RateDiagram, cells_by_dead_copies, require_kernels
+from qsym.numeric.division.group import build_groups, founder_class, group_classes, require_classes
+from qsym.numeric.division.rates import class_rates
+from qsym.numeric.division.strand import daughters, most_mutable
+from qsym.numeric.formulas import Array, Indices
+from qsym.numeric.linear import one_thread
+from qsym.numeric.whole.evolution import Process, evolve, require_values
+from qsym.schedule import Stage, has_lesions
 
 
-@dataclass(frozen=True)
-class Process:
-    """`step` applies 1 + A/Λ, at a cost of about `terms`. The state ends with the `reported` fractions."""
-
-    step: Callable[[Array], Array]
-    start: Array
-    fastest: float
-    reported: int
-    terms: int
-
-
-def fractions(model: Model, start: Sequence[int], times: Array) -> tuple[Array, Array]:
-    """z(m) at each time, and the logarithm of the population's growth."""
-    require_classes(model)
+def fractions(stages: list[Stage], start: Sequence[int], times: Array) -> list[tuple[Array, Array]]:
+    """For each stage: z(m) at those of the rising `times` that fall in it, and the logarithm of the growth by then."""
+    require_classes(most_mutable(stage.model for stage in stages))
+    cells, parts, log_growth = _Cells(stages, start), [], 0.0
+    require_values(len(times), cells.fractions.size)
     with one_thread():
-        return evolve(cell_process(model, start), times)
+        for index, elapsed in enumerate(during(stages, times)):
+            shares, logs = cells.advance(index, elapsed)
+            parts.append((shares[:-1], log_growth + logs[:-1]))
+            log_growth += logs[-1]
+    return parts
 
 
-def census(model: Model, start: Sequence[int], times: Array) -> Course:
-    return of_fractions(model, *fractions(model, start, times))
+def census(stages: list[Stage], start: Sequence[int], times: Array) -> Course:
+    parts = zip(stages, fractions(stages, start, times), strict=True)
+    return joined(stages[0].model, [of_fractions(stage.model, *part) for stage, part in parts])
 
 
-def cell_process(model: Model, start: Sequence[int]) -> Process:
-    """A cell is held, for each daughter, as its rate and the class that it will hand on; and once more by m."""
-    diagram = RateDiagram(model)
-    classes = group_classes(model)
-    kinds = diagram.groups(model, classes)
-    divisions = [CellDivision(diagram, groups) for _, groups in kinds]
-    fastest = diagram.levels[-1]
-    rates = [diagram.levels[division.level] for division in divisions] + [diagram.rates.ravel()]
-    bounds = np.cumsum([len(part) for part in rates])[:-1]
-    dividing = np.concatenate(rates) / fastest
-    waiting = 1 - dividing
-
-    def step(state: Array) -> Array:
-        parts = zip(kinds, divisions, np.split(state * dividing, bounds), strict=False)
-        births = np.sum([count * division.by_class(part) for (count, _), division, part in parts], axis=0)
-        born = [division(births) for division in divisions] + [cells_by_dead_copies(kinds[0][1], births)]
-        return state * waiting + np.concatenate(born)
-
-    lost = np.ravel_multi_index(np.subtract(model.karyotype.copies, start), diagram.rates.shape)
-    first = np.ravel_multi_index([founder_class(model, g, viable) for g, viable in enumerate(start)], classes)
-    founder = [
-        (g.child == first) & (part == diagram.rates.flat[lost]) for g, part in zip(divisions, rates, strict=False)
-    ]
-    state = np.concatenate([*founder, np.arange(diagram.rates.size) == lost]).astype(float)
-    return Process(step, state, fastest, diagram.rates.size, sum(g.terms for g in divisions))
+class _Outcomes(NamedTuple):
+    keys: Indices
+    """In rising order: a level of the diagram × the number of classes + the class that will be handed on."""
+    cells: Array
 
 
-def evolve(process: Process, times: Array) -> tuple[Array, Array]:
-    """The reported fractions at each time, and the logarithm of their growth."""
-    if len(times) * process.reported > MAX_VALUES:
-        raise TooLargeError(
-            f"{len(times):,} times of {process.reported:,} classes are past the limit of {MAX_VALUES:.0e} "
-            "values; ask for fewer times"
+class _Cells:
+    """The standing cells: by m, and once more for each q with which a daughter is yet to be born."""
+
+    def __init__(self, stages: list[Stage], start: Sequence[int]) -> None:
+        self._stages, self._widest = stages, most_mutable(stage.model for stage in stages)
+        self._daughters = [daughters(stage.model, has_lesions(stages)) for stage in stages]
+        self._diagram = RateDiagram(_told_apart([stage.model for stage in stages]))
+        classes, shape = group_classes(self._widest), self._diagram.rates.shape
+        require_kernels(classes, self._diagram.caps)
+        self._levels = np.searchsorted(self._diagram.levels, self._diagram.rates.ravel())
+        lost = np.ravel_multi_index(np.subtract(self._widest.karyotype.copies, start), shape)
+        first = np.ravel_multi_index([founder_class(self._widest, g, w) for g, w in enumerate(start)], classes)
+        founder = _Outcomes(np.array([self._levels[lost] * np.prod(classes) + first]), np.ones(1))
+        self._outcomes = {q: founder for stage in self._daughters for q in stage}
+        self.fractions = 1.0 * (np.arange(self._levels.size) == lost)
+
+    def advance(self, index: int, elapsed: Array) -> tuple[Array, Array]:
+        """Go through a stage, which ends at the last of the times. Returns z(m) and the log growth at each."""
+        model, counts = self._stages[index].model, self._daughters[index]
+        chances = list(dict.fromkeys(q for stage in self._daughters[index:] for q in stage))
+        groups = [build_groups(model, q, self._diagram.caps, self._widest) for q in chances]
+        divisions = [CellDivision(self._diagram, kernels) for kernels in groups]
+        size, rates = divisions[0].size, class_rates(model).ravel()
+        level_rates = np.empty(len(self._diagram.levels))
+        level_rates[self._levels] = rates
+
+        born = [division.level * size + division.child for division in divisions]
+        keys = [np.union1d(new, self._outcomes[q].keys) for q, new in zip(chances, born, strict=True)]
+        bounds = np.cumsum([0, *map(len, keys)])
+
+        def places(parts: Sequence[Indices]) -> Indices:
+            """In the state, of some keys for each q, and then of the fractions."""
+            found = [
+                bound + np.searchsorted(known, part) for bound, known, part in zip(bounds, keys, parts, strict=False)
+            ]
+            return np.concatenate([*found, bounds[-1] + np.arange(rates.size)])
+
+        levels, children = np.divmod(np.concatenate(keys), size)
+        dividing = np.append(level_rates[levels], rates) / rates.max()
+        waiting, newborn = 1 - dividing, places(born)
+        weights = dividing[: bounds[-1]] * np.repeat([counts.get(q, 0) for q in chances], np.diff(bounds))
+
+        def step(state: Array) -> Array:
+            births = np.bincount(children, state[: bounds[-1]] * weights, size).astype(float, copy=False)
+            state, arrivals = (
+                state * waiting,
+                [*(division(births) for division in divisions), cells_by_dead_copies(groups[0], births)],
+            )
+            state[newborn if newborn.size < state.size else slice(None)] += np.concatenate(arrivals)
+            return state
+
+        state, standing = np.zeros(len(dividing)), [self._outcomes[q] for q in chances]
+        state[places([part.keys for part in standing])] = np.concatenate(
+            [*(part.cells for part in standing), self.fractions]
         )
-    divisions = process.fastest * times
-    steps, size = most_steps(2 * min(divisions.max(), MAX_DIVISIONS)), process.start.size
-    dense = size <= _DENSE_SIZE and steps > size * (1 + size**2 / 1e5) and len(times) * size <= MAX_VALUES
-    if divisions.max() > MAX_DIVISIONS or (not dense and steps * (process.terms + 20_000) > MAX_WORK):
-        raise TooLargeError(f"times up to {times.max():g} are past the limit for this model; ask for shorter times")
-    states, log_scales = _by_squaring(process, divisions) if dense else _by_series(process, 2 * divisions, steps)
-    sizes = states.sum(axis=1)
-    if not (sizes > 0).all():
-        raise ValueError("the landscape's rates span too wide a range for times this long; raise the least of them")
-    return states / sizes[:, None], np.log(sizes) + log_scales - divisions
+        terms, goes_on = sum(division.terms for division in divisions), index + 1 < len(self._stages)
+        shares, log_growth, state = evolve(Process(step, state, rates.max(), rates.size, terms, goes_on), elapsed)
+        *cells, self.fractions = np.split(state, bounds[1:])
+        self._outcomes = dict(zip(chances, map(_Outcomes, keys, cells), strict=True))
+        return shares, log_growth
 
 
-def _by_series(process: Process, spans: Array, steps: int) -> tuple[Array, Array]:
-    state, log_size, mixture = process.start, 0.0, Mixture(spans, process.reported)
-    block, log_sizes = np.empty((_BLOCK, process.reported)), np.empty(_BLOCK)
-    for _ in progress("time course", range(0, steps, _BLOCK)):
-        for row in range(_BLOCK):
-            block[row], log_sizes[row] = state[-process.reported :], log_size
-            state = process.step(state)
-            growth = state[-process.reported :].sum()
-            state, log_size = state / growth, log_size + math.log(growth / 2)
-        mixture.add(log_sizes, block)
-        if mixture.is_complete():
-            break
-    return mixture.totals, mixture.log_scales
+def _told_apart(models: Sequence[Model]) -> Array:
+    """Numbers for the classes, which are equal where the rates are equal in every model."""
 
+    def refined(labels: Array, rates: Array) -> Array:
+        return np.unique(labels + 1j * rates, return_inverse=True)[1].reshape(rates.shape).astype(float)
 
-def _by_squaring(process: Process, divisions: Array) -> tuple[Array, Array]:
-    identity = np.eye(process.start.size)
-    matrix = np.transpose([process.step(column) for column in identity])
-
-    def exponential(states: Array, span: Array | float) -> Array:
-        result = states
-        for m in range(24, 0, -1):  # 2^25/25! is below rounding
-            result = states + matrix @ result * (span / m)
-        return result
-
-    remainders, wholes = np.modf(divisions)
-    states = exponential(np.outer(process.start, np.ones(len(divisions))), remainders)
-    # Classes that the start never reaches must not set the scale.
-    power = exponential(identity, 1.0) * reached(matrix > 0, process.start > 0)
-    log_scales, log_power = np.zeros(len(divisions)), 0.0
-    for bit in progress("time course", range(int(wholes.max()).bit_length())):
-        chosen = wholes.astype(np.int64) >> bit & 1 == 1
-        states[:, chosen] = power @ states[:, chosen]
-        sizes = states.max(axis=0).clip(1e-300)
-        states, log_scales = states / sizes, log_scales + np.log(sizes) + chosen * log_power
-        power = power @ power
-        power, log_power = power / power.max(), 2 * log_power + math.log(power.max())
-    return states[-process.reported :].T, log_scales
+    return functools.reduce(refined, map(class_rates, dict.fromkeys(models)))

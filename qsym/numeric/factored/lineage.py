@@ -1,0 +1,104 @@
+"""The line of first daughters. With no selection, every chromosome goes its own way. `symbolic.lineage` is the formula.
+
+A stage's last division hands its strands on under the next stage's segregation.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import scipy
+
+from qsym._progress import progress
+from qsym.model import Model
+from qsym.numeric.course import as_shares, certain, counts_shape
+from qsym.numeric.division.cell import require_kernels
+from qsym.numeric.division.strand import most_mutable, strand_kernel, strand_states
+from qsym.numeric.formulas import Array, Indices, line_of_copies
+from qsym.schedule import Stage
+
+MAX_DIVISIONS = 1e15
+
+
+def follow(stages: list[Stage], start: Sequence[int], divisions: Indices) -> tuple[Array, Array]:
+    """After each of the rising `divisions`: the chance to be viable, and given that, [group, viable copies]."""
+    model, founder = stages[0].model, np.array(start)
+    width = counts_shape(model)[1]
+    if model.finite_length:
+        damaged_copies = np.subtract(model.karyotype.copies, founder)
+        with np.errstate(divide="ignore"):
+            logs = np.log(_by_strands(stages, divisions[divisions > 0]))
+        whole = _binomial(founder, logs[..., 0, 1], logs[..., 0, 0], width)
+        damaged = _binomial(damaged_copies, logs[..., 1, 1], logs[..., 1, 0], width)
+        log_chances = np.full(whole.shape, -np.inf)
+        for w in range(damaged_copies.max() + 1):
+            log_chances[..., w:] = np.logaddexp(log_chances[..., w:], damaged[..., w, None] + whole[..., : width - w])
+    else:
+        log_viable = _in_closed_form(stages, divisions[divisions > 0])
+        with np.errstate(divide="ignore"):
+            log_chances = _binomial(founder, log_viable, np.log(-np.expm1(log_viable)), width)
+    log_chances[..., 0] = -np.inf
+    peaks = log_chances.max(axis=2, keepdims=True).clip(-1e299)
+    chances = np.exp(log_chances - peaks)
+    viable = (chances.sum(axis=2) * np.exp(peaks[..., 0])).prod(axis=1).clip(0, 1)
+    if divisions[0] == 0:
+        viable, chances = np.append(all(start), viable), np.concatenate([certain(model, start)[None], chances])
+    is_possible = chances[..., 1:].any(axis=2).all(axis=1)
+    return viable, as_shares(chances * is_possible[:, None, None])
+
+
+def stretches(stages: list[Stage], divisions: Indices) -> Iterator[tuple[Model, Indices, int, Model]]:
+    """Each stage's model; its divisions before each of those asked for, and before its last; and the next model."""
+    for (begin, end, model), following in zip(stages, [*stages[1:], stages[-1]], strict=True):
+        own = divisions[slice(*np.searchsorted(divisions, [begin, end], side="right"))]
+        yield model, own - int(begin) - 1, max(int(end - begin) - 1, 0), following.model
+
+
+def _in_closed_form(stages: list[Stage], divisions: Indices) -> Array:
+    """[division, group]: the logarithm of the chance that one of the founder's viable copies still is."""
+    alphas, tolerances = np.array(stages[0].model.karyotype.alphas), np.array(stages[0].model.tolerances, float)
+    log_clean, parts = np.zeros(len(alphas)), []
+    for model, before, last, following in stretches(stages, divisions):
+        (log_u, log_viable), (log_last, _) = (
+            np.clip(line_of_copies(alphas * model.mu, model.repair, q, tolerances), -1e280, 0)
+            for q in (model.p, following.p)
+        )
+        parts.append(log_clean + np.outer(before, log_u) + log_viable)
+        log_clean = log_clean + last * log_u + log_last
+    return np.concatenate(parts)
+
+
+def _by_strands(stages: list[Stage], divisions: Indices) -> Array:
+    """[division, group, the founder's copy was damaged, it is viable]."""
+    widest, groups = most_mutable(stage.model for stage in stages), []
+    for g in progress("lineage", range(len(widest.karyotype.lengths))):
+        states = strand_states(widest, g)
+        require_kernels([states], [1])
+        templates, parts = np.eye(states, 2), []
+        for model, before, last, following in stretches(stages, divisions):
+            kernel = strand_kernel(model, g, model.p, states)
+            later = _powers(kernel.sum(axis=0), templates, np.append(before, last))
+            parts.append((kernel.sum(axis=1) @ later[:-1]).transpose(0, 2, 1))
+            templates = strand_kernel(model, g, following.p, states).sum(axis=0) @ later[-1]
+        groups.append(np.concatenate(parts))
+    return np.stack(groups, axis=1)
+
+
+def _powers(matrix: Array, columns: Array, exponents: Indices) -> Array:
+    """[exponent, row, column]. The matrix is stochastic; keeping it so stops rounding from growing with the power."""
+    results = np.tile(columns.T, (len(exponents), 1, 1))
+    for bit in range(int(exponents.max()).bit_length()):
+        chosen = exponents >> bit & 1 == 1
+        results[chosen] = (results[chosen].reshape(-1, len(matrix)) @ matrix.T).reshape(-1, *columns.T.shape)
+        matrix = matrix @ matrix
+        matrix /= matrix.sum(axis=0)
+    return results.transpose(0, 2, 1)
+
+
+def _binomial(trials: Indices, log_yes: Array, log_no: Array, width: int) -> Array:
+    """[division, group, count]: logarithms of the chances."""
+    yes = np.arange(width)
+    no = trials[:, None] - yes
+    log_ways = (
+        scipy.special.gammaln(trials + 1)[:, None] - scipy.special.gammaln(yes + 1) - scipy.special.gammaln(no + 1)
+    )
+    return log_ways + yes * log_yes.clip(-1e300)[..., None] + no.clip(0) * log_no.clip(-1e300)[..., None]

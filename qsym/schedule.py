@@ -1,0 +1,138 @@
+"""Models that take over from each other at given times."""
+
+import bisect
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from qsym import _checks
+from qsym._display import Table
+from qsym.karyotype import Karyotype
+from qsym.model import Model
+
+_VARYING = ("k", "mu", "epsilon", "repair", "segregation")
+_RATES = ("mu", "epsilon")  # a model is given one of these
+
+
+class Stage(NamedTuple):
+    begin: float
+    end: float
+    model: Model
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Schedule(Mapping[float, Model]):
+    """Models by the time at which each takes over. Cells keep their chromosomes across a change.
+
+    The models may differ in `k`, `mu` or `epsilon`, `repair`, `segregation` and the values of a `landscape`.
+    In a `lineage` the times count divisions, and the model at n governs the divisions after the nth.
+
+    Examples
+    --------
+    >>> model = Model(Karyotype([10, 10], copies=2), mu=0.5)
+    >>> pulse = Schedule({0: model, 20: model.replace(mu=4), 25: model})
+    >>> pulse.at(20).mu, pulse.at(25).mu
+    (4.0, 0.5)
+    """
+
+    times: tuple[float, ...]
+    models: tuple[Model, ...]
+
+    def __init__(self, models: Mapping[float, Model]) -> None:
+        if not isinstance(models, Mapping):
+            raise TypeError(_checks.complaint("a schedule", models, "a dict from times to models"))
+        by_time = {_checks.non_negative("a schedule's time", time): model for time, model in models.items()}
+        if 0 not in by_time:
+            raise ValueError("a schedule needs a model for time 0")
+        for time, model in sorted(by_time.items()):
+            if not isinstance(model, Model):
+                raise TypeError(_checks.complaint(f"the schedule's model at time {time:g}", model, "a qsym.Model"))
+            if differing := [name for name, value in _fixed(model).items() if value != _fixed(by_time[0])[name]]:
+                raise ValueError(
+                    f"the schedule's models at times 0 and {time:g} differ in {' and '.join(differing)}, but only "
+                    f"{', '.join(_VARYING)} and a landscape's values may change"
+                )
+        times = tuple(sorted(by_time))
+        vars(self).update(times=times, models=tuple(map(by_time.__getitem__, times)))
+
+    def __getitem__(self, time: float) -> Model:
+        if time not in self.times:
+            raise KeyError(time)
+        return self.at(time)
+
+    def __iter__(self) -> Iterator[float]:
+        return iter(self.times)
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    @property
+    def karyotype(self) -> Karyotype:
+        return self.models[0].karyotype
+
+    def at(self, time: float) -> Model:
+        """The model that holds at this time."""
+        return self.models[bisect.bisect_right(self.times, _checks.non_negative("time", time)) - 1]
+
+    def stages(self, until: float = math.inf) -> list[Stage]:
+        """Those that have begun by then, with the last one cut off there. Equal neighbours are one stage."""
+        begun = (pair for pair in zip(self.times, self.models, strict=True) if pair[0] <= until)
+        firsts = [next(same) for _, same in itertools.groupby(begun, key=lambda pair: pair[1])]
+        ends = [*(time for time, _ in firsts[1:]), until]
+        return [Stage(begin, end, model) for (begin, model), end in zip(firsts, ends, strict=True)]
+
+    def to_dict(self) -> dict[str, Any]:
+        """As strict JSON can hold it: the first model whole, then what each changes. `from_dict` reverses it."""
+        first, *others = (model.to_dict() for model in self.models)
+        changes = [
+            {name: value for name, value in other.items() if first.get(name) != value or name in _RATES}
+            for other in others
+        ]
+        return {"times": list(self.times), "model": first, "changes": changes}
+
+    @classmethod
+    def from_dict(cls, values: dict[str, Any]) -> Self:
+        shared = {name: value for name, value in values["model"].items() if name not in _RATES}
+        models = [values["model"], *(shared | changes for changes in values["changes"])]
+        return cls(dict(zip(values["times"], map(Model.from_dict, models), strict=True)))
+
+    def _table(self) -> Table:
+        def shown(value: Any) -> str:
+            if isinstance(value, np.ndarray):
+                return f"{value.min():g} to {value.max():g}"
+            return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+        names = _VARYING if self.models[0].landscape is None else ("landscape", *_VARYING[1:])
+        rows = [[f"{time:g}", *(shown(getattr(model, name)) for name in names)] for time, model in self.items()]
+        return Table(("from time", *names), rows, f"Schedule for {self.karyotype._summary()}")
+
+    def __repr__(self) -> str:
+        return repr(self._table())
+
+    def _repr_html_(self) -> str:
+        return self._table()._repr_html_()
+
+
+def _fixed(model: Model) -> dict[str, Any]:
+    return {
+        "karyotype": model.karyotype,
+        "tolerance": model.tolerances,
+        "finite_length": model.finite_length,
+        "alphabet": model.alphabet,
+        "having a landscape": model.landscape is not None,
+    }
+
+
+def as_schedule(model: Any) -> Schedule:
+    if not isinstance(model, Model | Schedule):
+        raise TypeError(_checks.complaint("model", model, "a qsym.Model or a qsym.Schedule"))
+    return model if isinstance(model, Schedule) else Schedule({0: model})
+
+
+def has_lesions(stages: list[Stage]) -> bool:
+    """Without any, a chromosome's two strands always agree, and segregation plays no part."""
+    return any(stage.model.repair < 1 for stage in stages)
