@@ -11,7 +11,7 @@ from qsym import _checks
 from qsym.errors import missing_extra
 from qsym.genomes import PRESETS
 from qsym.karyotype import Karyotype
-from qsym.model import Model
+from qsym.model import Model, checked_start
 from qsym.report import values
 from qsym.report.catalog import Report, assignments, find_report
 from qsym.report.values import Located, count, many, number, one_or_many, optional, text
@@ -24,6 +24,7 @@ _PARSERS: dict[str, values.Parser] = {
     "alphabet": count,
     "burn_in": optional(number),
     "copies": optional(one_or_many(count)),
+    "divisions_per_year": number,
     "duration": number,
     "epsilon": number,
     "exclude": optional(one_or_many(text)),
@@ -45,7 +46,9 @@ _PARSERS: dict[str, values.Parser] = {
     "seed": optional(count),
     "segregation": values.segregation,
     "sex": optional(text),
+    "start": optional(values.founder),
     "tolerance": one_or_many(count),
+    "years": number,
 }
 
 
@@ -62,17 +65,23 @@ def checked(report: Report, given: Mapping[str, Any]) -> SimpleNamespace:
             raise type(error)(f"{where}: {error}" if where else error) from None
 
     run = SimpleNamespace(**parsed)
-    settings = Settings(**{name: parsed[name] for name in SETTINGS if name in parsed})
-    run.seed = parsed["seed"] = settings.seed
+    run.parameters = parsed
+    run.models = _MODELS[report.name](run)
+    if "population" in parsed:
+        _check_simulation(run)
+    return run
+
+
+def _check_simulation(run: SimpleNamespace) -> None:
+    settings = Settings(**{name: run.parameters[name] for name in SETTINGS if name in run.parameters})
+    run.seed = run.parameters["seed"] = settings.seed
     run.simulation = {name: getattr(settings, name) for name in SETTINGS}
-    run.parameters, run.models = parsed, _MODELS[report.name](run)
     for model in run.models:
         needed = memory_needed(model, settings)
         if not run.scheduler:
             local_workers(None, 1, needed)
     if run.scheduler and not importlib.util.find_spec("distributed"):
         raise missing_extra("Dask", "cluster")
-    return run
 
 
 def _check_grid(run: SimpleNamespace, models: list[Model]) -> None:
@@ -115,17 +124,44 @@ def _segregation(run: SimpleNamespace) -> list[Model]:
 
 
 def _genome(run: SimpleNamespace) -> list[Model]:
-    try:
-        karyotype = _karyotype(run)
-    except ValueError as error:  # its advice is worded for Python
-        options = [f"-p {name} …" for name in ("sex", "include", "exclude") if re.search(rf"\b{name}=", str(error))]
-        raise ValueError(f"{error} (in a report: {' or '.join(options)})" if options else error) from None
+    karyotype = _karyotype(run)
     rules = {name: getattr(run, name) for name in ("k", "epsilon", "repair", "segregation", "tolerance")}
     _checks.real("epsilon", run.epsilon, "above 0 and at most 1", lambda epsilon: 0 < epsilon <= 1)
     return [Model(karyotype, **rules)]
 
 
+def _stem_cells(run: SimpleNamespace) -> list[Model]:
+    _checks.real("epsilon", run.epsilon, "above 0 and at most 1", lambda epsilon: 0 < epsilon <= 1)
+    lifetime = _checks.positive("years", run.years) * _checks.positive("divisions_per_year", run.divisions_per_year)
+    allowed = "from 1 to 1e9 divisions"
+    run.lifetime = round(_checks.real("years × divisions_per_year", lifetime, allowed, lambda n: 1 <= n <= 1e9))
+    karyotype = _karyotype(_human_as_xx(run))
+    copies = dict(zip(karyotype.names, karyotype.copies, strict=True))
+    if run.start is None:
+        spared = [pair for pair in zip(karyotype.lengths, karyotype.names, strict=True) if copies[pair[1]] > 1]
+        run.start = [max(spared)[1]] if spared else []
+    if isinstance(run.start, list):
+        run.start = {name: max(copies.get(name, 0) - run.start.count(name), 0) for name in run.start}
+    checked_start(karyotype, run.start)
+    return [Model(karyotype, epsilon=run.epsilon, repair=run.repair, tolerance=run.tolerance)]
+
+
+def _human_as_xx(run: SimpleNamespace) -> SimpleNamespace:
+    """For the reports whose default genome is the human preset."""
+    if run.sex is None and run.genome.lower() == "human" and not Path(run.genome).is_file():
+        run.sex = run.parameters["sex"] = "XX"
+    return run
+
+
 def _karyotype(run: SimpleNamespace) -> Karyotype:
+    try:
+        return _preset_or_file(run)
+    except ValueError as error:  # its advice is worded for Python
+        options = [f"-p {name} …" for name in ("sex", "include", "exclude") if re.search(rf"\b{name}=", str(error))]
+        raise ValueError(f"{error} (in a report: {' or '.join(options)})" if options else error) from None
+
+
+def _preset_or_file(run: SimpleNamespace) -> Karyotype:
     path = Path(run.genome).expanduser()
     if path.is_file():
         return Karyotype.read(path, copies=run.copies, sex=run.sex, include=run.include, exclude=run.exclude)
@@ -142,6 +178,7 @@ _MODELS: dict[str, Callable[[SimpleNamespace], list[Model]]] = {
     "paper": _paper,
     "segregation": _segregation,
     "genome": _genome,
+    "stem_cells": _stem_cells,
 }
 
 

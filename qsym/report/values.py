@@ -55,6 +55,15 @@ def segregation(name: str, value: Any) -> Any:
     return number(name, value)
 
 
+def founder(name: str, value: Any) -> Any:
+    """Viable copies by name, as ``{chr17: 1}``; or a list that names a chromosome once for each damaged copy."""
+    if isinstance(value, str) and value.lstrip().startswith("{"):
+        value = {str(key.value): _plain(item, value, name) for key, item in _composed(value, name).value}
+    if isinstance(value, dict):
+        return {text(name, key): count(name, viable) for key, viable in value.items()}
+    return many(text)(name, value)
+
+
 def optional(parse: Parser) -> Parser:
     def parse_or_none(name: str, value: Any) -> Any:
         is_none = value is None or (isinstance(value, str) and value.strip().lower() in ("", "none", "null", "~"))

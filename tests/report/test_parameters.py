@@ -110,3 +110,22 @@ def test_a_bad_parameter_is_refused_in_one_line_before_any_work(tmp_path, capsys
     (line,) = capsys.readouterr().err.splitlines()
     assert message in line
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("start", ["chr17", "[chr17]", "{chr17: 1}", {"chr17": 1}])
+def test_a_damaged_founder_by_name(start):
+    assert checked("stem_cells", start=start).start == {"chr17": 1}
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ({"start": "Chr17"}, "unknown chromosome 'Chr17'; did you mean 'chr17'"),
+        ({"start": "{chr17: 3}"}, "3 viable copies"),
+        ({"years": "0"}, "years must be"),
+        ({"divisions_per_year": "1e9"}, "years × divisions_per_year"),
+    ],
+)
+def test_bad_stem_cell_parameters_are_named(given, message):
+    with pytest.raises(ValueError, match=message):
+        checked("stem_cells", **given)

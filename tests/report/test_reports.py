@@ -108,7 +108,7 @@ def test_plain_papermill_takes_parameters_as_text(tmp_path):
 def test_the_list_names_every_report_and_parameter(capsys):
     assert main(["report", "--list"]) == 0
     listing = capsys.readouterr().out
-    assert re.findall(r"^(\w+):", listing, re.MULTILINE) == ["genome", "paper", "segregation"]
+    assert re.findall(r"^(\w+):", listing, re.MULTILINE) == ["genome", "paper", "segregation", "stem_cells"]
     assert "    copies = [1, 2, 5]" in listing
 
 
@@ -134,3 +134,13 @@ def test_each_point_of_the_paper_report_has_its_own_model(paper):
     point = qsym.load(paper / "paper.nc").sel(figure=2).isel(point=1)
     assert qsym.model_of(point).karyotype.copies == (2, 2)
     assert qsym.mean_fitness(qsym.model_of(point)) == pytest.approx(point["mean_fitness"].item())
+
+
+def test_the_stem_cell_report_of_a_users_file(tmp_path, monkeypatch):
+    pd.DataFrame({"name": ["<b>$x$", "q"], "length": [4e8, 1e8]}).to_csv(tmp_path / "mine.csv", index=False)
+    monkeypatch.chdir(tmp_path)
+    assert main(["report", "stem_cells", *options({"genome": "mine.csv", "divisions_per_year": "0.5"})]) == 0
+    assert "1 viable copy of &lt;b&gt;" in Path("reports/stem_cells.html").read_text(encoding="utf-8")
+    last = qsym.load("reports/stem_cells.nc").sel(segregation=0.98, division=40)
+    assert last["years"] == 80
+    assert last["carrier_viable"] == qsym.lineage(qsym.model_of(last), 40, start={"<b>$x$": 1})["viable"].item()
