@@ -46,11 +46,15 @@ def censuses() -> None:
             "10 × time": (model, 10 * time),
         }.items():
             time_census(f"census, human, {label} {variant}", case, np.linspace(0, end, points))
+    for repair, count in ((1, 50), (1, 100), (0.5, 50)):
+        calm = human.replace(epsilon=1e-10, repair=repair)
+        pulses = qsym.Schedule({10 * i / count: calm.replace(mu=4) if i % 2 else calm for i in range(2 * count)})
+        time_census(f"census to t = 20, {count} pulses of μ = 4, λ = {repair}", pulses, np.linspace(0, 20, 201))
     time_census("census to t = 20, 8 × 10 bases × 2", EIGHT, np.linspace(0, 20, 50))
     time_census("census to t = 20, Figure 3's genome", figure(5), np.linspace(0, 20, 50))
 
 
-def time_census(label: str, model: Model, times: np.ndarray) -> None:
+def time_census(label: str, model: Model | qsym.Schedule, times: np.ndarray) -> None:
     qsym.census(model, times[-1] / 1e4)  # compile
     began = timeit.default_timer()
     course = qsym.census(model, times)
@@ -72,6 +76,7 @@ def main() -> None:
     cases = {
         **{f"mean_fitness, human, p = {p}": (qsym.mean_fitness, HUMAN.replace(segregation=p)) for p in (0.5, 1, 0.98)},
         "mean_fitness, 1,000 groups × 10, immortal": (qsym.mean_fitness, MANY),
+        "lineage, human, 200 divisions up to 10^9": (qsym.lineage, HUMAN, np.geomspace(1, 1e9, 200).round()),
         "steady_state, 10^5 classes": (qsym.steady_state, CLASSES),
         "trajectory to t = 10, 10^5 classes": (qsym.trajectory, CLASSES, np.linspace(0, 10, 21)),
         **{f"finite length, 2 × 10 bases × {n}": (qsym.mean_fitness, figure(n)) for n in (1, 2, 5)},
