@@ -31,6 +31,7 @@ MAX_WORK = 1e6  # groups × steps
 _ADAPT_EVERY = 6  # steps
 _FEW_STAGES = 5  # with more, the aimed error grows in proportion
 _UNSEEN = 0.04  # of k × the tolerance; an allowance from comparisons with exact solutions
+_FASTEST_GAIN = 30  # in accuracy, from one run to the next; more would be chance agreement
 _PROBES = 16  # times at which runs are compared, besides those asked for
 
 
@@ -56,8 +57,9 @@ def census(stages: list[Stage], start: Sequence[int], times: Array) -> Course:
                 break
             if len(runs) > 1:
                 # What both runs drop does not show in their difference.
-                unseen = _UNSEEN * 10.0**-digits + 10.0 ** -_series_digits(digits, len(stages))
-                error = _difference(*runs[-2:]) + unseen * max(stage.model.k for stage in stages)
+                unseen = _UNSEEN * 10.0**-digits + _FEW_STAGES * 10.0 ** -_series_digits(digits, len(stages))
+                least = error / _FASTEST_GAIN if error < math.inf else 0
+                error = max(_difference(*runs[-2:]), least) + unseen * max(stage.model.k for stage in stages)
             if error <= min(AIMED_ERROR * max(len(stages) / _FEW_STAGES, 1), MAX_ERROR):
                 break
     if not error <= MAX_ERROR:
@@ -71,7 +73,7 @@ def _span(stage: Stage) -> float:
 
 def _series_digits(digits: int, stages: int) -> int:
     """To how many digits the series are summed, in a run that rounds to `digits`."""
-    return max(digits + 1, 8) if stages <= _FEW_STAGES else max(digits, 6)
+    return max(digits + 2, 9) if stages <= _FEW_STAGES else max(digits, 6)
 
 
 def _difference(coarse: Course, fine: Course) -> float:
@@ -99,13 +101,13 @@ def _legs(stages: list[Stage], start: Sequence[int], times: Array) -> list[_Leg]
     legs: list[_Leg] = []
     values = [factor.counts.sum(axis=0) for factor in cohorts_of[stages[-1].model].factors]
     for stage, elapsed in zip(stages[::-1], during(stages, times)[::-1], strict=True):
-        aims, values = _aims(stage, cohorts_of[stage.model], start, values)
+        aims, values = _aims(stage, cohorts_of[stage.model], start, values, bool(legs))
         legs.insert(0, _Leg(stage, elapsed, cohorts_of[stage.model], aims))
     return legs
 
 
 def _aims(
-    stage: Stage, cohorts: Cohorts, start: Sequence[int], values: list[Array]
+    stage: Stage, cohorts: Cohorts, start: Sequence[int], values: list[Array], goes_on: bool
 ) -> tuple[list[list[Array]], list[Array]]:
     """The viable cells now, and roughly their descendants at the last time; and the latter as the stage begins.
 
@@ -120,6 +122,7 @@ def _aims(
         if factor not in ladders:
             # Past the threshold, back mutation makes viable cells out of all the others.
             fixed, ladder = [factor.counts.sum(axis=0), np.ones(len(value))][: 1 + model.finite_length], []
+            fixed += [value] * goes_on
             for step in range(1, steps + 1):
                 value = (value / value.max()).clip(1e-100) @ kernel + 1e-300
                 if step & (step - 1) == 0 or step == steps:
@@ -163,11 +166,13 @@ def _follow(
     own = np.array([np.diag(1 - cohorts.rates / k), *(np.outer(births, feed) for feed in cohorts.feed.T)]) / 2
     if goes_on:
         train, births = [*train[:-1], np.pad(train[-1], [(0, 0), (0, 0), (0, count)])], np.pad(births, (0, count))
+    # While another stage follows, the cohorts of every segregation matter.
+    watched = np.kron(np.eye(count, count // 2), [[1], [1 / k]]) if goes_on else births[:, None]
     growth, importance, log_total, log_viable, shares = 1.0, 1.0, -math.inf, [], []
     for step in range(most_steps(span)):
         if importance == 1 and (step % _ADAPT_EVERY == 0 or step < 4 * (not leg.stage.begin)):
             ahead = max(span * growth + 4 * math.sqrt(span) - step, 0)
-            norm.adapt(train, leg.aims[min(int(ahead).bit_length(), len(leg.aims) - 1)], births)
+            norm.adapt(train, leg.aims[min(int(ahead).bit_length(), len(leg.aims) - 1)], watched)
         parts = tt.marginals(train, viable, births)
         counted = np.array([factor.counts @ part for factor, part in zip(cohorts.factors, parts, strict=True)])
         if not (size := counted[0].sum()) > 1e-290:

@@ -28,11 +28,11 @@ class Norm:
         pairs = zip(weights, self.scales, strict=True)
         return [rows / np.sqrt(((rows / scale) ** 2).sum(axis=-1, keepdims=True)) for rows, scale in pairs]
 
-    def adapt(self, train: Train, aims: Product, mixture: Array) -> None:
-        """Improve the scales for the `mixture` of a train's columns, which has just been rounded in this norm."""
+    def adapt(self, train: Train, aims: Product, mixtures: Array) -> None:
+        """Improve the scales for some `mixtures` [column, mixture] of a train that was just rounded in this norm."""
         aims = self.unit(aims)
-        worth = np.abs(sums(train, aims) @ mixture).clip(1e-300)
-        right = np.outer(mixture, mixture)
+        worth = np.abs(sums(train, aims) @ mixtures).min(axis=1).clip(1e-300)
+        right = mixtures @ mixtures.T
         for g in reversed(range(len(train))):
             scale = self.scales[g]
             core = (train[g] * scale[:, None]).transpose(1, 0, 2)

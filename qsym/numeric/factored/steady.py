@@ -129,7 +129,7 @@ def _refine(model: Model, factors: list[Factor], cohorts: Cohorts, guess: _Guess
     for cycle in progress("steady state", range(_MAX_CYCLES)):
         norm.tolerance, rates = _TOLERANCES[min(cycle, len(_TOLERANCES) - 1)], [growth]
         for rung in [-1, *range(max(map(len, guess.ladders))), -1]:
-            norm.adapt(train, [value[:1] for value in values], one)
+            norm.adapt(train, [value[:1] for value in values], one[None])
             size, *chances = tt.sums(train, values)[:, 0]
             rates.append(growth := _growth(cohorts, np.array(chances) / size))
             stacks, weights = tt.with_images(train, cohorts.kernels), cohorts.weights(growth)
