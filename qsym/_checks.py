@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Mapping, Set
 from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 T = TypeVar("T")
 
@@ -74,6 +75,21 @@ def per_group(name: str, value: Any, groups: int, check: Callable[[str, Any], T]
     if len(values) != groups:
         raise ValueError(complaint(name, values, f"one value, or one for each of the {groups} groups"))
     return tuple(check(f"{name}[{index}]", item) for index, item in enumerate(values))
+
+
+def table(name: str, value: Any, shape: tuple[int, ...], axes: str) -> NDArray[np.float64]:
+    """An array of floats that cannot be changed."""
+    allowed = f"an array of numbers with shape {shape} ({axes}), or a function"
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise ValueError(complaint(name, value, allowed)) from None
+    if array.dtype.kind not in "iuf":
+        raise TypeError(complaint(name, value, allowed))
+    if array.shape != shape:
+        raise ValueError(f"{name} must be {allowed}, not of shape {array.shape}")
+    # An array over bytes cannot be made writable again.
+    return np.frombuffer(array.astype(float).tobytes()).reshape(shape)
 
 
 def unknown(kind: str, name: Any, choices: Iterable[str]) -> str:

@@ -14,11 +14,15 @@ from qsym import _checks
 from qsym._display import Table
 from qsym.errors import TooLargeError
 from qsym.karyotype import Karyotype
+from qsym.survival import Survival, tabulated
 
 MAX_LANDSCAPE_CLASSES = 2_000_000
 MAX_LANDSCAPE_SPAN = 1e305
 MAX_K = 1e12  # near the threshold, rounding mu alone moves the mean fitness by k × 1e-16
 SEGREGATIONS = {"random": 0.5, "immortal": 1.0}
+MAX_MAX_COPIES = 100
+DEATH_DEFAULTS: dict[str, Any] = {"lethal": False, "survival": None, "missegregation": 0.0, "max_copies": 8}
+"""At these values the model is the paper's, and they are left out of what is shown and stored."""
 
 Landscape = ArrayLike | Callable[[tuple[int, ...]], float]
 Start = int | Sequence[int] | Mapping[str, int] | None
@@ -51,6 +55,18 @@ class Model:
     landscape
         Division rates that replace `k`: an array indexed by each group's viable copies, or a function of
         that tuple, which is tabulated once.
+    lethal
+        A daughter that is not viable dies at birth. `k` may then be any positive rate.
+    survival
+        A viable daughter lives with the product of one factor for each group. Give them as an array by group and
+        by 0 to `max_copies` viable copies; as a function of a group's name and its viable copies, which is
+        tabulated once; or as ``"laughney2015"``, the published scores of human chromosomes. It needs `lethal`.
+    missegregation
+        Chance :math:`\beta`, for each chromosome of a dividing cell, that both of its sisters go to one daughter;
+        one value, or one per group. It needs `lethal` and infinite length. :math:`\epsilon` stays fixed as a cell's
+        karyotype changes.
+    max_copies
+        With missegregation, a daughter that has more copies than this in any group dies at birth.
 
     Examples
     --------
@@ -69,6 +85,10 @@ class Model:
     finite_length: bool
     alphabet: int
     landscape: NDArray[np.float64] | None
+    lethal: bool
+    survival: NDArray[np.float64] | None
+    missegregation: float | tuple[float, ...]
+    max_copies: int
     _given_rate: str
 
     def __init__(
@@ -84,13 +104,37 @@ class Model:
         finite_length: bool = False,
         alphabet: int = 4,
         landscape: Landscape | None = None,
+        lethal: bool = False,
+        survival: Survival | None = None,
+        missegregation: float | Sequence[float] = 0,
+        max_copies: int = 8,
     ) -> None:
         require_karyotype(karyotype)
         finite_length = _checks.flag("finite_length", finite_length)
         tolerances = checked_tolerances(karyotype, tolerance)
+        lethal = _checks.flag("lethal", lethal)
+        betas = _checks.per_group("missegregation", missegregation, len(karyotype.lengths), _checks.probability)
+        allowed = f"a whole number from 1 to {MAX_MAX_COPIES:,}"
+        max_copies = int(
+            _checks.real("max_copies", max_copies, allowed, lambda n: n.is_integer() and 1 <= n <= MAX_MAX_COPIES)
+        )
+        if lethal and landscape is not None:
+            raise ValueError("lethal=True does not combine with a landscape; use survival to make copies count")
+        if any(betas) and finite_length:
+            raise ValueError("missegregation does not combine with finite_length=True")
+        for name, is_used in (("missegregation", any(betas)), ("survival", survival is not None)):
+            if is_used and not lethal:
+                raise ValueError(f"{name} needs lethal=True")
+            if is_used and max(karyotype.copies) > max_copies:
+                raise ValueError(
+                    f"the founder has {max(karyotype.copies)} copies in a group, past max_copies={max_copies}"
+                )
+        least_k, allowed = (
+            (0, "a number above 0 and at most 1e12") if lethal else (1, "a number above 1 and at most 1e12")
+        )
         vars(self).update(
             karyotype=karyotype,
-            k=_checks.real("k", k, "a number above 1 and at most 1e12", lambda x: 1 < x <= MAX_K),
+            k=_checks.real("k", k, allowed, lambda x: least_k < x <= MAX_K),
             **_checked_rates(mu, epsilon, karyotype.total_length, finite_length),
             repair=_checks.probability("repair", repair),
             segregation=checked_segregation(segregation),
@@ -98,6 +142,10 @@ class Model:
             finite_length=finite_length,
             alphabet=checked_alphabet(alphabet),
             landscape=None if landscape is None else _tabulate(landscape, karyotype),
+            lethal=lethal,
+            survival=None if survival is None else tabulated(survival, karyotype, max_copies),
+            missegregation=betas if _checks.is_sequence(missegregation) else betas[0],
+            max_copies=max_copies,
         )
 
     @property
@@ -108,7 +156,19 @@ class Model:
     @property
     def most_copies(self) -> int:
         """The most copies that a cell can have in one group."""
-        return max(self.karyotype.copies)
+        return self.max_copies if self.changes_copies else max(self.karyotype.copies)
+
+    @functools.cached_property
+    def betas(self) -> tuple[float, ...]:
+        """`missegregation` for each group."""
+        if isinstance(self.missegregation, tuple):
+            return self.missegregation
+        return (self.missegregation,) * len(self.karyotype.lengths)
+
+    @property
+    def changes_copies(self) -> bool:
+        """Whether any chromosome can missegregate."""
+        return any(self.betas)
 
     @property
     def tolerances(self) -> tuple[float, ...]:
@@ -120,7 +180,7 @@ class Model:
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some parameters changed."""
         arguments = self._arguments()
-        known = dict.fromkeys([*arguments, "mu", "epsilon"])
+        known = dict.fromkeys([*arguments, "mu", "epsilon", *DEATH_DEFAULTS])
         for name in changes.keys() - known:
             raise TypeError(_checks.unknown("parameter", name, known))
         if changes.keys() & {"mu", "epsilon"}:
@@ -131,7 +191,11 @@ class Model:
         """The whole model as values that strict JSON can hold. `from_dict` reverses it."""
         tolerances = ["inf" if math.isinf(lesions) else lesions for lesions in self.tolerances]
         karyotype = self.karyotype
-        return self._arguments() | {
+        arguments = {
+            name: np.asarray(value).tolist() if name in DEATH_DEFAULTS else value
+            for name, value in self._arguments().items()
+        }
+        return arguments | {
             "karyotype": {
                 "lengths": list(karyotype.lengths),
                 "copies": list(karyotype.copies),
@@ -147,16 +211,18 @@ class Model:
     def from_dict(cls, values: dict[str, Any]) -> Self:
         """The model that `to_dict` described."""
         tolerance = np.array(values["tolerance"], dtype=float).tolist()
-        return cls(**values | {"karyotype": Karyotype(**values["karyotype"]), "tolerance": tolerance})
+        arguments: dict[str, Any] = values | {"karyotype": Karyotype(**values["karyotype"]), "tolerance": tolerance}
+        return cls(**arguments)
 
     def _arguments(self) -> dict[str, Any]:
         rules = ("repair", "segregation", "tolerance", "finite_length", "alphabet", "landscape")
-        return {name: getattr(self, name) for name in ("karyotype", "k", self._given_rate, *rules)}
+        used = (name for name, default in DEATH_DEFAULTS.items() if not np.array_equal(getattr(self, name), default))
+        return {name: getattr(self, name) for name in ("karyotype", "k", self._given_rate, *rules, *used)}
 
     def _identity(self) -> tuple[Any, ...]:
-        landscape = None if self.landscape is None else self.landscape.tobytes()
+        landscape, survival = (None if table is None else table.tobytes() for table in (self.landscape, self.survival))
         rules = (self.repair, self.p, self.tolerances, self.finite_length, self.alphabet, landscape)
-        return (self.karyotype, self.k, self.mu, *rules)
+        return (self.karyotype, self.k, self.mu, *rules, self.lethal, survival, self.betas, self.max_copies)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and self._identity() == other._identity()
@@ -166,12 +232,15 @@ class Model:
 
     def __repr__(self) -> str:
         shown = {name: repr(value) for name, value in self._arguments().items()}
-        if self.landscape is not None:
-            shown["landscape"] = f"<array of shape {self.landscape.shape}>"
+        for name, table in (("landscape", self.landscape), ("survival", self.survival)):
+            if table is not None:
+                shown[name] = f"<array of shape {table.shape}>"
         return f"Model({', '.join(f'{name}={value}' for name, value in shown.items())})"
 
     def _repr_html_(self) -> str:
-        if self.landscape is None:
+        if self.lethal:
+            selection = ("k", f"{self.k:g}", "division rate; a daughter with no viable copy of some group dies")
+        elif self.landscape is None:
             selection = ("k", f"{self.k:g}", "division rate with a viable copy in every group; otherwise 1")
         else:
             span = f"{self.landscape.min():g} to {self.landscape.max():g}"
@@ -186,6 +255,12 @@ class Model:
             ("tolerance", self.tolerance, "lesions that a viable chromosome may carry"),
             ("finite_length", self.finite_length, length),
         ]
+        if self.survival is not None:
+            span = f"{self.survival[:, 1:].min():.6g} to {self.survival[:, 1:].max():.6g}"
+            rows.append(("survival", span, "each group's factor in a daughter's chance to live"))
+        if self.changes_copies:
+            rows.append(("missegregation", self.missegregation, "chance that both sisters go to one daughter"))
+            rows.append(("max_copies", self.max_copies, "a daughter with more in any group dies"))
         return Table(("parameter", "value", "meaning"), rows, self.karyotype._summary())._repr_html_()
 
 
@@ -216,6 +291,14 @@ def checked_start(karyotype: Karyotype, start: Any) -> tuple[int, ...]:
     for name, n, w in zip(karyotype.names, karyotype.copies, viable, strict=True):
         if w > n:
             raise ValueError(f"start gives {name} {w} viable copies, but the karyotype has {n}")
+    return viable
+
+
+def founder_of(model: Model, start: Any) -> tuple[int, ...]:
+    """`checked_start`, for a founder that must be alive."""
+    viable = checked_start(model.karyotype, start)
+    if model.lethal and not all(viable):
+        raise ValueError("with lethal=True, start needs a viable copy in every group")
     return viable
 
 
@@ -281,15 +364,7 @@ def _tabulate(landscape: Landscape, karyotype: Karyotype) -> NDArray[np.float64]
             for viable in itertools.product(*map(range, shape))
         ]
         landscape = np.reshape(rates, shape)
-    allowed = f"an array of numbers with shape {shape} (0 to n viable copies in each group), or a function"
-    try:
-        table = np.asarray(landscape)
-    except ValueError:
-        raise ValueError(_checks.complaint("landscape", landscape, allowed)) from None
-    if table.dtype.kind not in "iuf":
-        raise TypeError(_checks.complaint("landscape", landscape, allowed))
-    if table.shape != shape:
-        raise ValueError(f"landscape must be {allowed}, not of shape {table.shape}")
+    table = _checks.table("landscape", landscape, shape, "0 to n viable copies in each group")
     for viable in np.argwhere(~(np.isfinite(table) & (table > 0)))[:1]:
         _checks.positive(f"landscape{viable.tolist()}", table[tuple(viable)])
     if table.min() < table.max() / MAX_LANDSCAPE_SPAN:
@@ -297,5 +372,4 @@ def _tabulate(landscape: Landscape, karyotype: Karyotype) -> NDArray[np.float64]
             f"landscape must have its rates within a factor of {MAX_LANDSCAPE_SPAN:g} of each other, not from "
             f"{table.min():g} to {table.max():g}; the least can be raised with no effect unless such cells win"
         )
-    # An array over bytes cannot be made writable again.
-    return np.frombuffer(table.astype(float).tobytes()).reshape(shape)
+    return table

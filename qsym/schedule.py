@@ -3,7 +3,7 @@
 import bisect
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
@@ -12,9 +12,9 @@ import numpy as np
 from qsym import _checks
 from qsym._display import Table
 from qsym.karyotype import Karyotype
-from qsym.model import Model
+from qsym.model import DEATH_DEFAULTS, Model
 
-_VARYING = ("k", "mu", "epsilon", "repair", "segregation")
+_VARYING = ("k", "mu", "epsilon", "repair", "segregation", "missegregation", "survival")
 _RATES = ("mu", "epsilon")  # a model is given one of these
 
 
@@ -28,8 +28,9 @@ class Stage(NamedTuple):
 class Schedule(Mapping[float, Model]):
     """Models by the time at which each takes over. Cells keep their chromosomes across a change.
 
-    The models may differ in `k`, `mu` or `epsilon`, `repair`, `segregation` and the values of a `landscape`.
-    In a `lineage` the times count divisions, and the model at n governs the divisions after the nth.
+    The models may differ in `k`, `mu` or `epsilon`, `repair`, `segregation`, `missegregation`, `survival` and the
+    values of a `landscape`. In a `lineage` the times count divisions, and the model at n governs the divisions
+    after the nth.
 
     Examples
     --------
@@ -87,12 +88,12 @@ class Schedule(Mapping[float, Model]):
 
     def to_dict(self) -> dict[str, Any]:
         """As strict JSON can hold it: the first model whole, then what each changes. `from_dict` reverses it."""
-        first, *others = (model.to_dict() for model in self.models)
+        first, *others = (DEATH_DEFAULTS | model.to_dict() for model in self.models)
         changes = [
             {name: value for name, value in other.items() if first.get(name) != value or name in _RATES}
             for other in others
         ]
-        return {"times": list(self.times), "model": first, "changes": changes}
+        return {"times": list(self.times), "model": self.models[0].to_dict(), "changes": changes}
 
     @classmethod
     def from_dict(cls, values: dict[str, Any]) -> Self:
@@ -106,7 +107,9 @@ class Schedule(Mapping[float, Model]):
                 return f"{value.min():g} to {value.max():g}"
             return f"{value:.6g}" if isinstance(value, float) else str(value)
 
-        names = _VARYING if self.models[0].landscape is None else ("landscape", *_VARYING[1:])
+        names = [name for name in _VARYING if self.models[0].lethal or name not in DEATH_DEFAULTS]
+        if self.models[0].landscape is not None:
+            names[0] = "landscape"
         rows = [[f"{time:g}", *(shown(getattr(model, name)) for name in names)] for time, model in self.items()]
         return Table(("from time", *names), rows, f"Schedule for {self.karyotype._summary()}")
 
@@ -123,6 +126,8 @@ def _fixed(model: Model) -> dict[str, Any]:
         "tolerance": model.tolerances,
         "finite_length": model.finite_length,
         "alphabet": model.alphabet,
+        "lethal": model.lethal,
+        "max_copies": model.max_copies,
         "having a landscape": model.landscape is not None,
     }
 
@@ -136,3 +141,8 @@ def as_schedule(model: Any) -> Schedule:
 def has_lesions(stages: list[Stage]) -> bool:
     """Without any, a chromosome's two strands always agree, and segregation plays no part."""
     return any(stage.model.repair < 1 for stage in stages)
+
+
+def widest(models: Iterable[Model]) -> Model:
+    """The one whose cells can be in the most states. Its classes serve all the others."""
+    return max(models, key=lambda model: (model.changes_copies, model.epsilon))

@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 from qsym import _checks
+from qsym.model import DEATH_DEFAULTS
 
 FORMAT_VERSION = 2
 _VERSION, _ARRAY, _MIXED = "qsym_format_version", "qsym_array", "qsym_mixed_labels"
@@ -40,7 +41,13 @@ def save(result: xr.Dataset | xr.DataArray, path: str | os.PathLike[str]) -> Non
 
 def _version_needed(result: xr.Dataset) -> int:
     """The oldest version whose reader would rebuild and replay this result rightly."""
-    return 2 if any(part.attrs.keys() & {"start", "schedule"} for part in (result, *result.data_vars.values())) else 1
+    for attributes in (part.attrs for part in (result, *result.data_vars.values())):
+        described = str(attributes.get("model")) + str(attributes.get("axes"))
+        if attributes.keys() & {"start", "schedule", "founders"} or any(
+            f'"{name}":' in described for name in DEATH_DEFAULTS
+        ):
+            return 2
+    return 1
 
 
 def _write_whole(path: Path, content: memoryview) -> None:

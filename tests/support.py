@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from qsym import Karyotype, Model, Schedule
 
 INF = math.inf
+TUMOUR = Model(Karyotype.preset("human", sex="XX"), k=1, mu=0, lethal=True, missegregation=0.0025)
 
 
 def model(lengths=(10, 10), copies=2, **rules):
@@ -22,6 +23,8 @@ def plain(model):
         "tolerances": model.tolerances,
         **{name: getattr(model, name) for name in ("k", "mu", "repair", "p", "landscape")},
     }
+    if model.lethal:
+        arguments |= {name: getattr(model, name) for name in ("betas", "survival", "max_copies")}
     return arguments | ({"alphabet": model.alphabet} if model.finite_length else {})
 
 

@@ -34,8 +34,8 @@ def test_the_published_pulse():
 def test_against_a_dense_generator_over_every_fate(schedule, is_damaged):
     start = [max(n - is_damaged, 1) for n in schedule.karyotype.copies]
     course, stages = qsym.census(schedule, TIMES, start), {time: plain(each) for time, each in schedule.items()}
-    for time in TIMES:
-        for name, value in zip(course, fates.census(stages, start, time), strict=False):
+    for time, values in zip(TIMES, fates.census(stages, start, TIMES), strict=True):
+        for name, value in zip(course, values, strict=True):
             np.testing.assert_allclose(course[name].sel(time=time), value, rtol=1e-9, atol=1e-11, err_msg=name)
     np.testing.assert_allclose(
         qsym.trajectory(schedule, TIMES[::-1], start)["mean_fitness"], course["mean_fitness"][::-1]

@@ -1,0 +1,64 @@
+"""The chance that a viable daughter lives, as a table by group and viable copies; and the published one."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from qsym import _checks
+from qsym.karyotype import Karyotype
+
+Survival = ArrayLike | Callable[[str, int], float] | str
+
+# A cell lives with chance exp(c + d Σ score × copies): Laughney et al., Cell Reports (2015), with the scores of
+# Davoli et al., Cell (2013), for human chromosomes 1 to 22. The figures are as reported by the CIN_SV simulator.
+_C, _D = -0.036132164, 0.00039047
+_SCORES = (
+    -0.143640496, 0.638322635, 0.597508197, 0.106407616, -0.785208831, -0.664148445, 3.039521587, 1.650903175,
+    0.765873656, -1.23443224, 0.210103365, 1.720482377, -1.207617162, -0.712581034, -0.751608856, -1.277797927,
+    -0.784673321, -1.428496154, 0.809097907, 1.780741874, 1.568732394, -1.576297101,
+)  # fmt: skip
+PUBLISHED = "laughney2015"
+
+
+def is_human(karyotype: Karyotype) -> bool:
+    """Whether its groups are named 1 to 22, and X or Y, with or without ``chr``."""
+    return set(map(_bare, karyotype.names)) - {"x", "y"} == {str(number) for number in range(1, 23)}
+
+
+def _bare(name: str) -> str:
+    return name.lower().removeprefix("chr")
+
+
+def _published(karyotype: Karyotype) -> Callable[[str, int], float]:
+    if not is_human(karyotype):
+        raise ValueError(f"survival={PUBLISHED!r} is for human chromosomes, named chr1 to chr22, chrX and chrY")
+    scores = {str(number): score for number, score in enumerate(_SCORES, 1)}
+    return lambda name, viable: math.exp(_C / len(karyotype.names) + _D * scores.get(_bare(name), 0) * viable)
+
+
+def tabulated(survival: Any, karyotype: Karyotype, max_copies: int) -> NDArray[np.float64]:
+    """[group, viable copies], checked and read-only."""
+    if isinstance(survival, str):
+        if survival != PUBLISHED:
+            raise ValueError(_checks.unknown("survival preset", survival, [PUBLISHED]))
+        survival = _published(karyotype)
+    if callable(survival):
+        survival = [
+            [_checks.non_negative(f"survival({name!r}, {w})", survival(name, w)) for w in range(max_copies + 1)]
+            for name in karyotype.names
+        ]
+    shape = (len(karyotype.names), max_copies + 1)
+    table = _checks.table("survival", survival, shape, "a row for each group, by 0 to max_copies viable copies")
+    for place in np.argwhere(~(np.isfinite(table) & (table >= 0)))[:1]:
+        _checks.non_negative(f"survival{place.tolist()}", table[tuple(place)])
+    with np.errstate(divide="ignore"):
+        log_greatest = np.log(table[:, 1:].max(axis=1)).sum()
+    if log_greatest > 1e-12:
+        raise ValueError(
+            "survival must give no cell a chance above 1, but the product of the groups' greatest factors is "
+            f"{math.exp(min(log_greatest, 700)):.9g}"
+        )
+    return table
