@@ -12,6 +12,7 @@ from qsym.symbolic.master_equations import (
     strand_transitions,
 )
 from qsym.symbolic.misprints import MISPRINTS
+from qsym.symbolic.missegregation import group_kernel, lethal_growth, sisters
 from qsym.symbolic.operators import Operator
 from qsym.symbolic.perfect_repair import (
     class_operator,
@@ -24,15 +25,14 @@ from qsym.symbolic.perfect_repair import (
 )
 from qsym.symbolic.proofs import verify
 from qsym.symbolic.proofs.result import Proof
-from qsym.symbolic.symbols import alphas, epsilon, k, kappa_bar, lam, mu, p, t, values
+from qsym.symbolic.symbols import alphas, beta, epsilon, k, kappa_bar, lam, mu, p, t, values
 
 __all__ = [
-    "MISPRINTS", "Aged", "Fates", "GenomeSpace", "Operator", "Proof", "alphas", "characteristic",
-    "class_operator", "complement", "eigen_operator", "epsilon", "euler_lotka", "fate_operator", "fates",
-    "gamma", "generation", "growth_rate", "immortal_operator", "k", "kappa_bar", "kept_daughters",
-    "knockout_operator", "lam", "larger_root", "lineage", "map_matrix", "master_equation", "mean_fitness", "merge_ages",
-    "mu", "mutation_operator",
-    "next_generation", "order_chromosomes", "order_strands", "p", "perfect_repair_fitness",
-    "perfect_repair_threshold", "random_operator", "site_outcomes", "strand_transitions", "subset_operator",
-    "t", "tau", "values", "verify", "viable_cells",
+    "MISPRINTS", "Aged", "Fates", "GenomeSpace", "Operator", "Proof", "alphas", "beta", "characteristic",
+    "class_operator", "complement", "eigen_operator", "epsilon", "euler_lotka", "fate_operator", "fates", "gamma",
+    "generation", "group_kernel", "growth_rate", "immortal_operator", "k", "kappa_bar", "kept_daughters",
+    "knockout_operator", "lam", "larger_root", "lethal_growth", "lineage", "map_matrix", "master_equation",
+    "mean_fitness", "merge_ages", "mu", "mutation_operator", "next_generation", "order_chromosomes", "order_strands",
+    "p", "perfect_repair_fitness", "perfect_repair_threshold", "random_operator", "sisters", "site_outcomes",
+    "strand_transitions", "subset_operator", "t", "tau", "values", "verify", "viable_cells",
 ]  # fmt: skip

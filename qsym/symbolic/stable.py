@@ -12,7 +12,8 @@ from sympy.codegen.cfunctions import expm1, log1p
 
 from qsym.symbolic.chromosome import PoissonTail, error_means, fates_from_means, site_errors, strand_outcomes
 from qsym.symbolic.fitness import T, V, characteristic, discriminant, keep_chances, share
-from qsym.symbolic.symbols import epsilon, k, kappa_bar, lam
+from qsym.symbolic.missegregation import HANDED_ON, handed_on, lethal_growth
+from qsym.symbolic.symbols import beta, epsilon, k, kappa_bar, lam
 
 x, q, tolerance, j, ratio = sp.symbols("x q tolerance j ratio", positive=True)
 log_excess, alphabet = sp.symbols("log_excess alphabet", real=True)
@@ -38,6 +39,7 @@ def _chromosome_forms() -> dict[str, sp.Lambda]:
         "log_keep": sp.Lambda(arguments, (log_u - mutations).subs(means)),
         "dead_ratio": sp.Lambda(arguments, (v / u).subs(means)),
         "strand_outcomes": sp.Lambda(arguments, sp.Tuple(*outcomes.values()).subs(means)),
+        "fates": sp.Lambda((x, lam, tolerance), sp.Tuple(*chances._replace(d=_near_zero(chances.d))).subs(means)),
     }
 
 
@@ -71,11 +73,17 @@ def forms() -> dict[str, sp.Lambda]:
     - ``log_keep``: log u. ``dead_ratio``: v/u. ``log_any_viable``: log of (u^j - v^j)/u^j, from v/u.
     - ``odds``: κ̄/(k - κ̄), from each daughter's log Π u^j and log Π (u^j - v^j)/u^j.
     - ``share``: κ/(κ + κ̄), and ``surplus``: twice that less 1, both from log(κ̄/κ).
-    - ``strand_outcomes`` and ``site_errors``: the values of the functions of those names.
+    - ``lethal_growth``: that function, from the logarithm of the product.
+    - ``handed_on``: that function for the fates a, b and d, each in the order of `HANDED_ON`.
+    - ``strand_outcomes``, ``fates`` and ``site_errors``: the values of the functions of those names.
     """
     counted = share(kappa_bar * sp.exp(-log_excess)).subs(kappa_bar, sp.exp(log_excess))
     return _chromosome_forms() | {
         "log_any_viable": sp.Lambda((ratio, j), log1p(-(ratio**j))),
+        "handed_on": sp.Lambda(
+            (q, beta), sp.Tuple(*(handed_on(fate, q).get(given, 0) for fate in "abd" for given in HANDED_ON))
+        ),
+        "lethal_growth": sp.Lambda((k, log_total[0]), sp.factor(_near_zero(lethal_growth([sp.exp(log_total[0])])))),
         "odds": _odds_form(),
         "share": sp.Lambda(log_excess, counted),
         "surplus": sp.Lambda(log_excess, -sp.tanh(log_excess / 2)),

@@ -10,7 +10,7 @@ from qsym import symbolic
 from qsym.symbolic import census, chromosome, fitness, lesions, maps, perfect_repair, proofs, stable
 from qsym.symbolic.genomes import GenomeSpace, orderings, orientations
 from qsym.symbolic.master_equations import RING, fraction, master_equation
-from qsym.symbolic.proofs import any_repair, appendix_b, finite_length, lineage, product_form
+from qsym.symbolic.proofs import any_repair, appendix_b, finite_length, lineage, missegregation, product_form
 from qsym.symbolic.proofs import perfect_repair as printed
 from qsym.symbolic.symbols import k, lam, mu
 
@@ -81,7 +81,23 @@ def site_errors_without_back_mutation(alphabet):
     return chromosome.site_errors(alphabet) | {(1, 0, 0): 0}
 
 
+def with_rule(change):
+    """The group's kernel, with `change` applied to the rule for one chromosome."""
+    return partial(symbolic.group_kernel, rule=lambda q, beta: symbolic.sisters(q, beta) | change(q, beta))
+
+
 WRONG = {
+    "sisters that are never lost": partial(
+        missegregation.prove_conservation, with_rule(lambda q, beta: {(1, 1): beta, (0, 0): 0})
+    ),
+    "the newer strand for the first daughter alone": partial(
+        missegregation.prove_fixed_copies, with_rule(lambda q, beta: {(1, 0): q**2, (0, 1): 1 - q**2})
+    ),
+    "β for each chromatid": partial(
+        missegregation.prove_published_chain, with_rule(lambda q, beta: symbolic.sisters(q, 2 * beta))
+    ),
+    "sisters lost at β = 0": partial(missegregation.prove_growth, with_rule(lambda q, beta: {(0, 1): 0})),
+    "one daughter": partial(missegregation.prove_growth, growth=lambda leading: k * (sp.Mul(*leading) - 1)),
     "(27) as printed": partial(printed.prove_maximum, printed=partial(printed.printed_27, sign=+1)),
     "(23) as printed": partial(printed.prove_23, printed=partial(printed.printed_23, exponent=lambda m, new: m)),
     "B4, fourth line as printed": partial(appendix_b.prove_b4, partial(appendix_b.b4_lines, third=-lam)),
@@ -135,7 +151,7 @@ WRONG = {
     "one copy under immortal strands": partial(any_repair.prove_one_copy_wins, sp.S.One),
     **{
         f"compiled {name} doubled": partial(lambda name: any_repair.prove_stable_forms(wrong_form(name, 2)), name)
-        for name in ("log_keep", "dead_ratio", "log_any_viable", "odds", "share", "surplus")
+        for name in ("log_keep", "dead_ratio", "log_any_viable", "odds", "share", "surplus", "lethal_growth")
     },
     "(4) without n!": partial(finite_length.prove_map, 3, 5, no_repeat_factorials, **SMALL),
     "(4) without n!, immortal": partial(finite_length.prove_map, 8, 9, no_repeat_factorials, **SMALL),

@@ -4,7 +4,15 @@ import functools
 from collections.abc import Callable
 
 from qsym._progress import progress
-from qsym.symbolic.proofs import any_repair, appendix_b, finite_length, lineage, perfect_repair, product_form
+from qsym.symbolic.proofs import (
+    any_repair,
+    appendix_b,
+    finite_length,
+    lineage,
+    missegregation,
+    perfect_repair,
+    product_form,
+)
 from qsym.symbolic.proofs.result import Proof, Proofs
 
 _PROOFS: tuple[Callable[[], Proof], ...] = (
@@ -37,6 +45,10 @@ _PROOFS: tuple[Callable[[], Proof], ...] = (
     any_repair.prove_root,
     any_repair.prove_known_limits,
     any_repair.prove_one_copy_wins,
+    missegregation.prove_conservation,
+    missegregation.prove_fixed_copies,
+    missegregation.prove_published_chain,
+    missegregation.prove_growth,
     any_repair.prove_stable_forms,
 )
 

@@ -12,11 +12,12 @@ from qsym.karyotype import Karyotype
 from qsym.symbolic import fitness, lesions, stable
 from qsym.symbolic.chromosome import Fates, PoissonTail, fates, strand_outcomes
 from qsym.symbolic.fitness import T, V, keep_chances, kept_daughters, share
+from qsym.symbolic.missegregation import HANDED_ON, handed_on, lethal_growth
 from qsym.symbolic.operators import Kernel, ProductOperator, collect, is_zero, same_weights, sum_classes
 from qsym.symbolic.perfect_repair import mutation_operator
 from qsym.symbolic.proofs.perfect_repair import printed_27
 from qsym.symbolic.proofs.result import Proof
-from qsym.symbolic.symbols import alphas, k, kappa_bar, lam, mu, p
+from qsym.symbolic.symbols import alphas, beta, k, kappa_bar, lam, mu, p
 
 Build = Callable[..., ProductOperator]
 
@@ -25,7 +26,7 @@ _ORDER = 2
 _PER_CHROMOSOME = "one chromosome's factor, and so every karyotype; symbolic α, μ and λ"
 
 
-def _generic_fates(group: int) -> Fates:
+def generic_fates(group: int) -> Fates:
     a, b, c = (sp.Symbol(f"{name}_{group + 1}", nonnegative=True) for name in "abc")
     return Fates(a, b, c, 1 - a - b - c)
 
@@ -124,7 +125,7 @@ def prove_next_generation(
     def holds(copies: tuple[int, ...]) -> bool:
         karyotype, chances = (
             Karyotype([1] * len(copies), copies),
-            list(map(_generic_fates, range(len(copies)))),
+            list(map(generic_fates, range(len(copies)))),
         )
         classes = list(itertools.product(*(range(n + 1) for n in copies)))
         peak, general = (
@@ -239,6 +240,10 @@ def prove_stable_forms(forms: dict[str, sp.Lambda] | None = None) -> Proof:
         differences.append(numerator * u - denominator * v)
         outcomes = zip(plain("strand_outcomes", *arguments), strand_outcomes(chances, q).values(), strict=True)
         differences += [left - right for left, right in outcomes]
+        differences += [left - right for left, right in zip(plain("fates", x, lam, tolerance), chances, strict=True)]
+    given = (handed_on(fate, q).get(outcome, 0) for fate in "abd" for outcome in HANDED_ON)
+    differences += [left - right for left, right in zip(plain("handed_on", q, beta), given, strict=True)]
+    differences.append(plain("lethal_growth", k, z) - lethal_growth([sp.exp(z)]))
     u, v = sp.symbols("u v", positive=True)
     differences.append(u**j * sp.exp(plain("log_any_viable", v / u, j)) - (u**j - v**j))
 
