@@ -13,7 +13,7 @@ from qsym.numeric.solvers import quick_divisions
 
 
 def decay_times(model: Model) -> Array:
-    """Times from 0 until a fresh clone has lost most of its spare copies, each about 3% after the last.
+    """Times from 0 until a fresh clone has lost most of its spare copies or its karyotype, about 3% apart.
 
     They end sooner if `census` would need more than some seconds to get there.
     """
@@ -24,6 +24,8 @@ def decay_times(model: Model) -> Array:
     ]
     # A spare copy lasts about 1/(αμ) divisions.
     divisions = 50 + (3 / min(spares) if any(spares) else 0)
+    if model.changes_copies:  # and the founder's copy numbers about 1/β
+        divisions = max(divisions, 5 / min(filter(None, model.betas)))
     first, last = 0.01 / fastest, float(f"{min(divisions, quick_divisions(model)) / fastest:.2g}")
     return np.append(0, np.geomspace(first, last, round(30 * np.log(last / first))))
 

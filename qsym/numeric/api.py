@@ -9,15 +9,14 @@ from numpy.typing import ArrayLike
 
 from qsym import _checks
 from qsym._provenance import attributes, census_axes, labelled
-from qsym.model import Model, Start, checked_start, founded_by, require_model
+from qsym.model import Model, Start, founded_by, founder_of, require_model
 from qsym.numeric.closed_form.cascade import Transition
-from qsym.numeric.course import Course, at_infinity, certain, joined, require_room
-from qsym.numeric.division.rates import class_rates
+from qsym.numeric.course import Course, all_copies, at_infinity, certain, joined, require_room, split_counts
 from qsym.numeric.factored.lineage import MAX_DIVISIONS
 from qsym.numeric.formulas import Array
 from qsym.numeric.solvers import answer
 from qsym.numeric.whole.sequences import SequenceDynamics, SequenceModel
-from qsym.schedule import Schedule, as_schedule
+from qsym.schedule import Schedule, as_schedule, widest
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -26,6 +25,7 @@ if TYPE_CHECKING:
 def mean_fitness(model: Model | SequenceModel) -> float:
     r"""The mean division rate :math:`\bar\kappa` of an infinite population in its steady state.
 
+    With ``lethal=True`` it is the growth rate per cell, which can be negative.
     With perfect repair on the single peak, it is equation (27):
 
     .. math:: \bar\kappa = \max\{k (2 e^{-(\alpha_1 + \dots + \alpha_M) \mu / 2} - 1), 1\}.
@@ -52,14 +52,26 @@ def retained_copies(model: Model) -> tuple[int, ...]:
     return answer("retained_copies", model)[1]
 
 
-def error_threshold(model: Model) -> float:
+def error_threshold(model: Model, of: str = "mu") -> float:
     """The μ at which the mean fitness reaches 1. The model's own μ plays no part.
 
     On a `landscape`, it is the μ past which no clean template is kept, so that the mean fitness is the rate of
     a cell with no viable copy. That is the last of the `transitions`.
+
+    With ``lethal=True``, it is where the mean fitness reaches 0 for good, and the population dies out. It is 0 if
+    the population never grows, and ``math.inf`` if it always does.
+
+    Parameters
+    ----------
+    of
+        ``"missegregation"`` gives that threshold for β, equal in all groups, at the model's own μ.
     """
     require_model(model)
-    return answer("error_threshold", model)
+    if of not in ("mu", "missegregation"):
+        raise ValueError(_checks.complaint("of", of, "'mu' or 'missegregation'"))
+    if of == "mu":
+        return answer("error_threshold", model)
+    return answer("error_threshold", model.replace(missegregation=1), of)  # names whatever rules it out
 
 
 def transitions(model: Model) -> tuple[Transition, ...]:
@@ -109,11 +121,10 @@ def trajectory(model: Model | Schedule | SequenceModel, times: ArrayLike, start:
         fitness, axes, described = fractions @ dynamics.rates, {"genome": dynamics.labels}, {}
     else:
         stages = as_schedule(model).stages(times.max())
-        founder, (distinct, places) = checked_start(model.karyotype, start), np.unique(times, return_inverse=True)
-        parts = [part for part, _ in answer("trajectory", stages, founder, distinct)]
-        rates = [class_rates(stage.model) for stage in stages]
-        fitness = np.concatenate([part @ own.ravel() for part, own in zip(parts, rates, strict=True)])[places]
-        fractions = np.concatenate(parts)[places].reshape(-1, *rates[0].shape)
+        founder, (distinct, places) = founder_of(stages[0].model, start), np.unique(times, return_inverse=True)
+        shares, means, _ = zip(*answer("trajectory", stages, founder, distinct), strict=True)
+        fitness = np.concatenate(means)[places]
+        fractions = np.concatenate(shares)[places].reshape(-1, *np.add(model.karyotype.copies, 1))
         axes, described = _axes(stages[0].model), attributes(model, founder)
     variables = {"mean_fitness": ("time", fitness), "fraction": (["time", *axes], fractions)}
     return labelled(variables, {"time": times, **axes}, described)
@@ -152,8 +163,9 @@ def census(model: Model | Schedule, times: ArrayLike, start: Start = None) -> "x
     0.1951
     """
     schedule, times = as_schedule(model), _checked_times(times, or_infinity=True)
-    first, founder = schedule.models[0], checked_start(model.karyotype, start)
-    require_room(first, len(times))
+    broad = widest(schedule.models)
+    founder = founder_of(broad, start)
+    require_room(broad, len(times))
     distinct, places = np.unique(times, return_inverse=True)
     finite, parts = distinct[distinct < math.inf], []
     if finite.size < distinct.size:
@@ -162,11 +174,13 @@ def census(model: Model | Schedule, times: ArrayLike, start: Start = None) -> "x
         parts.append(_steady_census(model, founder))
     if finite.size:
         parts.insert(0, answer("census", schedule.stages(finite[-1]), founder, finite))
-    course = joined(first, parts, places)
+    course = joined(broad, parts, places)
     variables = {name: ("time", getattr(course, name)) for name in ("mean_fitness", "viable", "log_growth")}
     described = attributes(model, founder) | {"error": course.error, "method": course.method}
     return labelled(
-        variables | _counts("time", first, course.viable_copies), {"time": times, **census_axes(first)}, described
+        variables | _counts("time", course.viable_copies, course.copies),
+        {"time": times, **census_axes(broad)},
+        described,
     )
 
 
@@ -185,7 +199,7 @@ def lineage(model: Model | Schedule, divisions: ArrayLike, start: Start = None) 
     Returns
     -------
     xarray.Dataset
-        ``viable(division)``, the chance that the cell is viable; and given that it is, the chance of each
+        ``viable(division)``, the chance that the cell is alive and viable; and given that, the chance of each
         ``count`` of ``viable_copies``, and of all ``copies``, in each ``group``.
 
     Examples
@@ -195,28 +209,31 @@ def lineage(model: Model | Schedule, divisions: ArrayLike, start: Start = None) 
     >>> round(lineage(human, [50])["viable"].item(), 4)
     0.1248
     """
-    schedule, founder = as_schedule(model), checked_start(model.karyotype, start)
+    schedule = as_schedule(model)
+    broad = widest(schedule.models)
+    founder = founder_of(broad, start)
     allowed = f"whole numbers from 0 to {MAX_DIVISIONS:.0e}"
     counts = _checked_list(
         "divisions", divisions, allowed, lambda n: (n >= 0) & (n <= MAX_DIVISIONS) & (n == np.floor(n))
     )
     for time in schedule:
         _checks.whole("in a lineage, a schedule's time", time, 0, "a whole number of divisions")
-    require_room(schedule.models[0], len(counts))
+    require_room(broad, len(counts))
     distinct, places = np.unique(counts.astype(np.int64), return_inverse=True)
-    viable, shares = answer("lineage", schedule.stages(distinct[-1]), founder, distinct)
-    variables = {"viable": ("division", viable[places])} | _counts("division", schedule.models[0], shares[places])
-    return labelled(
-        variables, {"division": distinct[places], **census_axes(schedule.models[0])}, attributes(model, founder)
-    )
+    stages = schedule.stages(distinct[-1])
+    viable, counted = answer("lineage", stages, founder, distinct)
+    shares = all_copies(broad, *split_counts(widest(stage.model for stage in stages), counted[places]))
+    variables = {"viable": ("division", viable[places])} | _counts("division", *shares)
+    return labelled(variables, {"division": distinct[places], **census_axes(broad)}, attributes(model, founder))
 
 
-def _counts(axis: str, model: Model, viable_copies: Array) -> dict[str, Any]:
-    copies = certain(model, model.karyotype.copies) + 0 * viable_copies  # keeps the NaN
+def _counts(axis: str, viable_copies: Array, copies: Array | None) -> dict[str, Any]:
     return {"viable_copies": ((axis, "group", "count"), viable_copies), "copies": ((axis, "group", "count"), copies)}
 
 
 def _steady_census(model: Model, start: tuple[int, ...]) -> Course:
+    if model.lethal:
+        return answer("steady census", model, start)
     if model.finite_length and model.mu:  # back mutation forgets the start
         return answer("steady census", model)
     if all(start):

@@ -8,7 +8,6 @@ import numpy as np
 
 from qsym import _resources
 from qsym.model import Model
-from qsym.numeric.division.rates import class_rates
 from qsym.numeric.formulas import Array, Indices
 from qsym.schedule import Stage
 
@@ -24,6 +23,8 @@ class Course(NamedTuple):
     viable_copies: Array
     method: str
     error: float = 0.0
+    copies: Array | None = None
+    """None where they are the karyotype's."""
 
 
 def counts_shape(model: Model) -> tuple[int, int]:
@@ -33,7 +34,7 @@ def counts_shape(model: Model) -> tuple[int, int]:
 
 def require_room(model: Model, times: int) -> None:
     _resources.require_memory(
-        f"a census at {times:,} times", 48 * times * math.prod(counts_shape(model)), "ask for fewer times"
+        f"a census at {times:,} times", 96 * times * math.prod(counts_shape(model)), "ask for fewer times"
     )
 
 
@@ -54,30 +55,43 @@ def as_shares(cells: Array) -> Array:
     return np.divide(cells, totals, out=np.full(cells.shape, np.nan), where=totals > 0)
 
 
-def of_fractions(model: Model, fractions: Array, log_growth: Array) -> Course:
+def of_fractions(model: Model, fractions: Array, fitness: Array, log_growth: Array) -> Course:
     """From z(m) at each time."""
-    rates = class_rates(model)
-    fractions = fractions.reshape(-1, *rates.shape)
-    viable = fractions[(slice(None), *[slice(-1)] * rates.ndim)]
+    fractions = fractions.reshape(-1, *np.add(model.karyotype.copies, 1))
+    viable = fractions[(slice(None), *[slice(-1)] * (fractions.ndim - 1))]
     cells = np.zeros((len(fractions), *counts_shape(model)))
     for g, n in enumerate(model.karyotype.copies):
         cells[:, g, n:0:-1] = viable.sum(axis=tuple({*range(1, viable.ndim)} - {g + 1}))
-    fitness = fractions.reshape(-1, rates.size) @ rates.ravel()
     return Course(fitness, cells[:, 0].sum(axis=1), log_growth, as_shares(cells), "whole distribution")
 
 
-def at_infinity(model: Model, fitness: float, viable_copies: Array, method: str, error: float = 0.0) -> Course:
+def split_counts(model: Model, counts: Array) -> tuple[Array, Array | None]:
+    """The shares by viable copies and by all copies, from the rows of `Factor.counts` along the last axis."""
+    if not model.changes_copies:
+        return as_shares(counts), None
+    viable_copies, copies = np.split(counts, 2, axis=-1)
+    return as_shares(viable_copies), as_shares(copies)
+
+
+def at_infinity(model: Model, fitness: float, counts: Array, method: str, error: float = 0.0) -> Course:
     """The steady state on the single peak."""
-    viable = (fitness - 1) / (model.k - 1)
-    shares = as_shares(viable_copies * (viable > 0))
-    return Course(np.array([fitness]), np.array([viable]), np.array([math.inf]), shares[None], method, error)
+    viable = 1.0 if model.lethal else (fitness - 1) / (model.k - 1)
+    viable_copies, copies = split_counts(model, counts[None] * (viable > 0))
+    log_growth = math.copysign(math.inf, fitness) if fitness else 0.0
+    return Course(np.array([fitness]), np.array([viable]), np.array([log_growth]), viable_copies, method, error, copies)
+
+
+def all_copies(model: Model, viable_copies: Array, copies: Array | None) -> tuple[Array, Array]:
+    """Both kinds of share, over all of the model's counts."""
+    padding = [(0, 0), (0, 0), (0, counts_shape(model)[1] - viable_copies.shape[2])]
+    viable_copies = as_shares(np.pad(viable_copies, padding))
+    fixed = certain(model, model.karyotype.copies) + 0 * viable_copies  # keeps the NaN
+    return viable_copies, fixed if copies is None else copies
 
 
 def joined(model: Model, parts: Sequence[Course], places: Indices | slice = _ALL) -> Course:
     """The times `places` of all the parts. A part may tell fewer counts apart than the model."""
-    width = counts_shape(model)[1]
-    shares = [np.pad(part.viable_copies, [(0, 0), (0, 0), (0, width - part.viable_copies.shape[2])]) for part in parts]
+    shares = np.concatenate([all_copies(model, part.viable_copies, part.copies) for part in parts], axis=1)[:, places]
     fitness, viable, log_growth = np.concatenate([part[:3] for part in parts], axis=1)[:, places]
     method = ", ".join(dict.fromkeys(part.method for part in parts))
-    shares_at = as_shares(np.concatenate(shares)[places])
-    return Course(fitness, viable, log_growth, shares_at, method, max(part.error for part in parts))
+    return Course(fitness, viable, log_growth, shares[0], method, max(part.error for part in parts), shares[1])

@@ -64,6 +64,10 @@ share = _compiled("share")
 surplus = _compiled("surplus")
 _strand_outcomes = _compiled("strand_outcomes")
 _site_errors = _compiled("site_errors")
+fates = _compiled("fates")
+# These are called once for a model, so they stay Python.
+handed_on = _FUNCTIONS["handed_on"]
+lethal_growth = _FUNCTIONS["lethal_growth"]
 
 kernel = _jit.kernel(depends_on=source() + inspect.getsource(_poisson_tail.py_func))
 

@@ -1,7 +1,7 @@
 """Linear algebra that several solvers share."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager
 from typing import Any
 
@@ -37,3 +37,7 @@ def reached(links: NDArray[np.bool_], sources: NDArray[np.bool_]) -> NDArray[np.
     while (new := links[:, new].any(axis=1) & ~found).any():
         found = found | new
     return found
+
+
+def kronecker(factors: Iterable[Array]) -> Array:
+    return functools.reduce(lambda left, right: np.asarray(np.kron(left, right), float), factors)

@@ -46,11 +46,13 @@ class Mixture:
         steps = np.arange(self._steps, self._steps + len(log_sizes), dtype=float)
         near = np.flatnonzero(self._peak_nearby(steps, log_sizes))
         self._steps, self._log_size = self._steps + len(steps), log_sizes[-1]
-        for chosen in np.array_split(near, 1 + near.size * steps.size // _CACHED_VALUES) if near.size else ():
+        for chosen in (
+            np.array_split(near, 1 + near.size * steps.size // max(_CACHED_VALUES, rows.size // 4)) if near.size else ()
+        ):
             logs = log_weights(steps, self._spans[chosen]) + log_sizes
             peaks = np.maximum(self.log_scales[chosen], logs.max(axis=1))
             logs -= peaks[:, None]
-            weights = np.exp(logs, out=np.zeros_like(logs), where=logs > -700)  # subnormal numbers are slow
+            weights = np.exp(logs, out=np.zeros_like(logs), where=logs > -600)  # subnormal numbers are slow
             self.totals[chosen] *= np.exp(self.log_scales[chosen] - peaks)[:, None]
             self.totals[chosen] += weights @ rows
             self.log_scales[chosen] = peaks

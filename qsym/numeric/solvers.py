@@ -12,78 +12,104 @@ import numpy as np
 
 from qsym.errors import TooLargeError
 from qsym.model import Model
-from qsym.numeric.closed_form import landscape, peak, settled
+from qsym.numeric.closed_form import extinction, landscape, peak, settled
+from qsym.numeric.closed_form import lethal as lethal_winner
 from qsym.numeric.course import Course, of_fractions
 from qsym.numeric.division.group import MAX_CLASSES, count_classes, group_classes
-from qsym.numeric.division.strand import most_mutable
-from qsym.numeric.factored import compressed, lineage, product, steady
+from qsym.numeric.division.rates import class_rates
+from qsym.numeric.factored import compressed, lethal, lineage, product, steady
+from qsym.numeric.formulas import Array
 from qsym.numeric.whole import perron, steady_infinite, time_course, two_groups
-from qsym.schedule import Stage
+from qsym.schedule import Stage, widest
 
 _SMALL = 20_000  # up to so many classes, the whole distribution is quicker than a compressed one
 
+Suits = Callable[[Any], bool]
+
 
 class Question(NamedTuple):
-    routes: Sequence[tuple[Callable[[Any], bool], Callable[..., Any]]]
+    routes: Sequence[tuple[Suits, Callable[..., Any]]]
     """Pairs of a test for the models that a solver suits, and that solver."""
-    on_peak: str
+    on_peak: str = "Call qsym.simulate instead"
     """Advice with a refusal on the single peak."""
-    on_landscape: str = "Call qsym.simulate instead"
+    otherwise: str = "Call qsym.simulate instead"
+    """The same on a landscape, or with death."""
 
 
 def is_simple_peak(model: Model) -> bool:
-    """The single peak at infinite length, which `peak.Peak` also solves at many points at once."""
-    return model.landscape is None and not model.finite_length
+    """The paper's single peak at infinite length, which `peak.Peak` also solves at many points at once."""
+    return model.landscape is None and not model.finite_length and not model.lethal
 
 
 def _is_simple_landscape(model: Model) -> bool:
     return model.landscape is not None and not model.finite_length
 
 
+def _is_simple_lethal(model: Model) -> bool:
+    return model.lethal and not model.finite_length and not model.changes_copies
+
+
+def _is_lethal(model: Model) -> bool:
+    return model.lethal
+
+
+def _needs_kernels(model: Model) -> bool:
+    return model.lethal and not _is_simple_lethal(model)
+
+
 def _is_infinite(model: Model) -> bool:
-    return not model.finite_length
+    return not model.finite_length and not model.lethal
 
 
 def _is_finite(model: Model) -> bool:
-    return model.finite_length
+    return model.finite_length and not model.lethal
+
+
+def _is_finite_peak(model: Model) -> bool:
+    return _is_finite(model) and model.landscape is None
+
+
+def _has_two_groups(model: Model) -> bool:
+    return _is_finite(model) and two_groups.suits(model)
+
+
+def _is_small(model: Model) -> bool:
+    return model.landscape is not None or (not model.changes_copies and count_classes(model) <= _SMALL)
+
+
+def _is_middling(model: Model) -> bool:
+    return not _is_small(model) and not model.changes_copies and count_classes(model) <= MAX_CLASSES
+
+
+def _of_stages(suits: Suits) -> Suits:
+    return lambda stages: suits(widest(stage.model for stage in stages))
 
 
 def _has_product_form(stages: list[Stage]) -> bool:
     return len(stages) == 1 and product.suits(stages[0].model)
 
 
-def _are_small(stages: list[Stage]) -> bool:
-    return _is_small(most_mutable(stage.model for stage in stages))
+def _steady_census(solve: Callable[[Model], Array]) -> Callable[[Model], Course]:
+    def census(model: Model) -> Course:
+        fractions = solve(model)
+        return of_fractions(model, fractions, np.array([(fractions * class_rates(model)).sum()]), np.array([math.inf]))
+
+    return census
 
 
-def _are_middling(stages: list[Stage]) -> bool:
-    return not _are_small(stages) and count_classes(most_mutable(stage.model for stage in stages)) <= MAX_CLASSES
+def _lethal_fractions(model: Model) -> Array:
+    class_rates(model)  # refuses too many classes
+    return lethal.fractions(model)
 
 
-def _are_on_peak(stages: list[Stage]) -> bool:
-    return stages[0].model.landscape is None
+def _extinction(model: Model, of: str = "mu") -> float:
+    return extinction.threshold(model, of, lambda each: answer("mean_fitness", each))
 
 
-def _is_finite_peak(model: Model) -> bool:
-    return model.landscape is None and model.finite_length
-
-
-def _is_small(model: Model) -> bool:
-    return model.landscape is not None or count_classes(model) <= _SMALL
-
-
-def _always(stages: list[Stage]) -> bool:
-    return True
-
-
-def _steady_census(solve: Callable[[Model], Any]) -> Callable[[Model], Course]:
-    return lambda model: of_fractions(model, solve(model), np.array([math.inf]))
-
-
-_SIMULATE = "Call qsym.simulate instead"
-_STEADY_FRACTIONS = [
+_WATCH = "Call qsym.simulate(model, census=True) instead"
+_STEADY_FRACTIONS: list[tuple[Suits, Callable[[Model], Array]]] = [
     (_is_infinite, steady_infinite.fractions),
-    (two_groups.suits, lambda model: two_groups.steady_state(model)[1]),
+    (_has_two_groups, lambda model: two_groups.steady_state(model)[1]),
     (_is_finite, lambda model: perron.steady_state(model)[1]),
 ]
 
@@ -92,50 +118,63 @@ TABLE = {
         [
             (is_simple_peak, lambda model: peak.winner(model)[0]),
             (_is_simple_landscape, lambda model: landscape.winner(model)[0]),
-            (two_groups.suits, lambda model: two_groups.steady_state(model)[0]),
+            (_is_simple_lethal, lambda model: lethal_winner.winner(model)[0]),
+            (_needs_kernels, lethal.mean_fitness),
+            (_has_two_groups, lambda model: two_groups.steady_state(model)[0]),
             (_is_finite, lambda model: perron.steady_state(model)[0]),
             (_is_finite_peak, steady.mean_fitness),
         ],
-        _SIMULATE,
+        otherwise="Call qsym.simulate instead, or qsym.census for a long time",
     ),
-    "retained_copies": Question([(is_simple_peak, peak.winner), (_is_simple_landscape, landscape.winner)], _SIMULATE),
+    "retained_copies": Question(
+        [
+            (is_simple_peak, peak.winner),
+            (_is_simple_landscape, landscape.winner),
+            (_is_simple_lethal, lethal_winner.winner),
+        ]
+    ),
     "error_threshold": Question(
-        [(is_simple_peak, peak.threshold), (_is_simple_landscape, landscape.threshold)], _SIMULATE
+        [(is_simple_peak, peak.threshold), (_is_simple_landscape, landscape.threshold), (_is_lethal, _extinction)]
     ),
     "transitions": Question(
-        [(is_simple_peak, peak.transitions), (_is_simple_landscape, landscape.transitions)], _SIMULATE
+        [
+            (is_simple_peak, peak.transitions),
+            (_is_simple_landscape, landscape.transitions),
+            (_is_simple_lethal, extinction.transitions),
+        ]
     ),
     "steady_state": Question(
-        _STEADY_FRACTIONS,
+        [*_STEADY_FRACTIONS, (lambda model: model.lethal and not model.changes_copies, _lethal_fractions)],
         "Call qsym.census(model, math.inf) for each group's share of it, or qsym.mean_fitness, "
         "qsym.retained_copies or qsym.simulate",
-        "Call qsym.simulate(model, census=True) instead",
+        "Call qsym.census or qsym.simulate(model, census=True) instead",
     ),
     "trajectory": Question(
-        [(_always, time_course.fractions)],
+        [(_of_stages(lambda model: not model.changes_copies), time_course.fractions)],
         "Call qsym.census for each group's share of it, or qsym.simulate; or qsym.mean_fitness or "
         "qsym.steady_state for the long-time limit",
-        "Call qsym.simulate(model, census=True) instead, or qsym.steady_state for the long-time limit",
+        "Call qsym.census or qsym.simulate(model, census=True) instead, or qsym.steady_state for the long-time limit",
     ),
     "census": Question(
         [
             (_has_product_form, lambda stages, *rest: product.census(stages[0].model, *rest)),
-            (_are_small, time_course.census),
-            (_are_on_peak, compressed.census),
-            (_are_middling, time_course.census),
+            (_of_stages(_is_small), time_course.census),
+            (_of_stages(lambda model: model.landscape is None), compressed.census),
+            (_of_stages(_is_middling), time_course.census),
         ],
         "Ask for shorter times or for math.inf, or call qsym.simulate(model, census=True)",
-        "Call qsym.simulate(model, census=True) instead",
+        _WATCH,
     ),
-    "lineage": Question([(_always, lineage.follow)], "Ask for fewer divisions", "Ask for fewer divisions"),
+    "lineage": Question([(lambda _: True, lineage.follow)], "Use a smaller model", "Use a smaller model"),
     "steady census": Question(
         [
             (is_simple_peak, settled.census),
             *((suits, _steady_census(solve)) for suits, solve in _STEADY_FRACTIONS),
             (_is_finite_peak, steady.census),
+            (_is_lethal, lethal.census),
         ],
         "Ask for a long time in place of math.inf, or call qsym.mean_fitness and qsym.retained_copies",
-        "Call qsym.simulate(model, census=True) instead",
+        "Ask for a long time in place of math.inf, or call qsym.simulate(model, census=True)",
     ),
 }
 
@@ -149,22 +188,28 @@ def answer(name: str, subject: Model | list[Stage], *arguments: Any) -> Any:
                 return solve(subject, *arguments)
             except TooLargeError as refusal:
                 refusals.append(refusal)
+    model = subject if isinstance(subject, Model) else widest(stage.model for stage in subject)
+    if not refusals and model.changes_copies:
+        raise ValueError(
+            f"{name} has no meaning when missegregation changes the copy numbers. Call qsym.census for their "
+            "distribution, with math.inf for the steady state"
+        )
     if not refusals:
         raise ValueError(
             f"{name} needs finite_length=False: at finite length back mutation restores lost copies, so there "
             "is no sharp threshold. Use model.replace(finite_length=False) for the limit of long sequences"
         )
     reasons = "; also, ".join(dict.fromkeys(map(str, refusals)))
-    model = subject if isinstance(subject, Model) else subject[0].model
-    advice = question.on_peak if model.landscape is None else question.on_landscape
-    raise type(refusals[-1])(f"{reasons}. {advice}") from None
+    advice = question.on_peak if model.landscape is None and not model.lethal else question.otherwise
+    raise type(refusals[-1])(reasons if "qsym." in reasons else f"{reasons}. {advice}") from None
 
 
 def quick_divisions(model: Model) -> float:
     """Roughly how many divisions a census covers in some seconds."""
-    size = sum(classes + 1 for classes in group_classes(model))
+    classes = [math.comb(model.max_copies + 1, 2)] * len(model.betas) if model.changes_copies else group_classes(model)
+    size = sum(count + count**2 // 10 + 1 for count in classes)
     if product.suits(model):
         return 1e8 / max(size, 100)
-    if count_classes(model) <= 300:
-        return 1e8
-    return 1e8 / max(count_classes(model), 2000) / 3 if _is_small(model) else 5e4 / max(size, 20)
+    if not _is_small(model):
+        return 5e4 / max(size, 20)
+    return 1e8 if count_classes(model) <= 300 else 3e7 / max(count_classes(model), 2000)

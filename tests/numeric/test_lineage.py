@@ -26,8 +26,9 @@ def test_the_published_values():
 def test_against_a_dense_chain_over_every_fate(schedule):
     start, divisions = [2, 1][: len(schedule.karyotype.copies)], [6, 0, 1, 2, 4, 5]
     line, stages = qsym.lineage(schedule, divisions, start), {time: plain(each) for time, each in schedule.items()}
+    expected = fates.lineage(stages, start, 6)
     for n in divisions:
-        viable, shares = fates.lineage(stages, start, n)
+        viable, shares, _ = expected[n]
         assert line["viable"].sel(division=n).item() == pytest.approx(viable, rel=1e-9)
         np.testing.assert_allclose(line["viable_copies"].sel(division=n), shares, atol=1e-10)
 

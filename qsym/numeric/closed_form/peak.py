@@ -230,8 +230,8 @@ class Peak:
         copies = self._groups[1]
         best, retained = np.empty(len(points)), np.empty((len(points), len(copies)), np.int64)
         # Allocating here, not in the kernel, takes a second off its compilation.
-        tables = np.empty((2, 2, len(copies)))
-        work = (*tables, np.empty(len(copies)), np.empty_like(copies), np.empty(copies.sum(), np.int64))
+        first, second = np.empty((2, 2, len(copies)))
+        work = (first, second, np.empty(len(copies)), np.empty_like(copies), np.empty(copies.sum(), np.int64))
         _walk_hull(points, *self._groups, best, retained, work)
         partial = (points["p"] > 0.5) & (points["p"] < 1) & (points["repair"] < 1)
         for i in np.flatnonzero(partial):

@@ -1,5 +1,6 @@
 """Division rates by class. Arrays have an axis for each group, indexed by its non-viable copies."""
 
+import functools
 import math
 
 import numpy as np
@@ -22,9 +23,30 @@ def class_rates(model: Model) -> Array:
         )
     if model.landscape is not None:
         return np.flip(model.landscape).copy()
-    rates = np.ones(shape)
+    rates = np.full(shape, model.k if model.lethal else 1.0)
     rates[(slice(-1),) * len(shape)] = model.k
     return rates
+
+
+def survival_factors(model: Model, most: int) -> Array:
+    """[group, viable copies up to `most`], multiplied over the groups: the chance to be viable and live."""
+    factors = (
+        np.ones((len(model.karyotype.copies), most + 1))
+        if model.survival is None
+        else model.survival[:, : most + 1].copy()
+    )
+    factors[:, 0] = 0
+    return factors
+
+
+def class_survival(model: Model) -> Array:
+    """The chance that a daughter lives, by her non-viable copies."""
+    if not model.lethal:
+        return np.ones([n + 1 for n in model.karyotype.copies])
+    factors = survival_factors(model, max(model.karyotype.copies))
+    return functools.reduce(
+        np.multiply.outer, (row[n::-1] for row, n in zip(factors, model.karyotype.copies, strict=True))
+    )
 
 
 def log_deficits(rates: Array) -> Array:

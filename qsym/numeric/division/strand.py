@@ -5,7 +5,6 @@ which at infinite length is the first wrong base. Kernels are indexed [viable, h
 """
 
 import math
-from collections.abc import Iterable
 
 import numpy as np
 import scipy
@@ -20,11 +19,6 @@ def daughters(model: Model, inherits_lesions: bool = False) -> dict[float, int]:
     """The different values of q, each with its number of daughters. With no lesions, q does not matter."""
     are_alike = model.p == 0.5 or (model.repair == 1 and not inherits_lesions)
     return {0.5: 2} if are_alike else {model.p: 1, 1 - model.p: 1}
-
-
-def most_mutable(models: Iterable[Model]) -> Model:
-    """Its strands have the most states, so its classes serve every stage."""
-    return max(models, key=lambda model: model.epsilon)
 
 
 def strand_states(model: Model, group: int) -> int:

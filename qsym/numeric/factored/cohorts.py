@@ -4,7 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from qsym.numeric.factored.factors import Factor
+from qsym.model import Model
+from qsym.numeric.factored.factors import Factor, Rule
 from qsym.numeric.formulas import Array
 
 
@@ -12,7 +13,7 @@ class Cohorts:
     """The viable cells and the others, each counted by the classes that their two daughters will get.
 
     What a daughter gets depends on the segregation when she is born. So there is such a pair for each of the `rules`,
-    which are results of `daughters`, and only the pair of the rule `in_force` gives births.
+    and only the pair of the rule `in_force` gives births. If non-viable cells die, their cohort stays empty.
 
     Attributes
     ----------
@@ -24,18 +25,16 @@ class Cohorts:
         At which each cohort divides, and gives births.
     """
 
-    def __init__(
-        self, k: float, factors: Sequence[Factor], rules: Sequence[dict[float, int]], in_force: int = 0
-    ) -> None:
-        self.factors = factors
+    def __init__(self, model: Model, factors: Sequence[Factor], rules: Sequence[Rule], in_force: int = 0) -> None:
+        self.factors, self.rules = factors, rules
         distinct = list(dict.fromkeys(factors))
         products: list[list[Array]] = []
         feed = np.zeros((len(rules), 2, 4 * len(rules)))
         for pair, rule in zip(feed, rules, strict=True):
-            for q, count in rule.items():
+            for kind, count in rule.items():
                 for kernels, signs in (
-                    ([f.viable[q] for f in distinct], (1, -1)),
-                    ([f.total[q] for f in distinct], (0, 1)),
+                    ([f.viable[kind] for f in distinct], (1, -1)),
+                    ([f.total[kind] for f in distinct], (0, 1)),
                 ):
                     same = (i for i, other in enumerate(products) if all(map(np.array_equal, kernels, other)))
                     if (index := next(same, len(products))) == len(products):
@@ -43,9 +42,12 @@ class Cohorts:
                     pair[:, index] += count * np.array(signs)
         stacked = dict(zip(distinct, map(np.array, zip(*products, strict=True)), strict=True))
         self.kernels = [stacked[factor] for factor in factors]
-        self.feed, self.rates = feed.reshape(2 * len(rules), -1)[:, : len(products)], np.tile([k, 1.0], len(rules))
+        self.feed, self.rates = (
+            feed.reshape(2 * len(rules), -1)[:, : len(products)],
+            np.tile([model.k, model.k if model.lethal else 1.0], len(rules)),
+        )
         self.births = np.zeros(len(self.rates))
-        self.births[2 * in_force : 2 * in_force + 2] = k, 1
+        self.births[2 * in_force : 2 * in_force + 2] = self.rates[:2]
 
     def weights(self, growth: float) -> Array:
         """Of each product in one generation, in a population that grows at this rate."""

@@ -11,20 +11,19 @@ import numpy as np
 
 from qsym._progress import progress_bar
 from qsym.errors import AccuracyError, TooLargeError
-from qsym.model import founded_by
-from qsym.numeric.closed_form import peak
+from qsym.model import Model, founded_by
+from qsym.numeric.closed_form import lethal, peak
 from qsym.numeric.course import Course, during, joined
-from qsym.numeric.division.strand import daughters
 from qsym.numeric.factored import product
 from qsym.numeric.factored import tensor_train as tt
 from qsym.numeric.factored.cohorts import Cohorts
-from qsym.numeric.factored.factors import Factor, factors_of
+from qsym.numeric.factored.factors import Factor, factors_of, rules_of
 from qsym.numeric.factored.norm import Norm
 from qsym.numeric.factored.tally import Tally, founder
 from qsym.numeric.formulas import Array
 from qsym.numeric.linear import one_thread
 from qsym.numeric.series import log_weights, most_steps
-from qsym.schedule import Stage, has_lesions
+from qsym.schedule import Stage, widest
 
 AIMED_ERROR, MAX_ERROR = 1e-6, 1e-4
 MAX_WORK = 1e6  # groups × steps
@@ -32,11 +31,12 @@ _ADAPT_EVERY = 6  # steps
 _FEW_STAGES = 5  # with more, the aimed error grows in proportion
 _UNSEEN = 0.04  # of k × the tolerance; an allowance from comparisons with exact solutions
 _FASTEST_GAIN = 30  # in accuracy, from one run to the next; more would be chance agreement
+_TINY = 2_000  # classes; where copies change no other solver serves these, and fine rounding costs them little
 _PROBES = 16  # times at which runs are compared, besides those asked for
 
 
 def census(stages: list[Stage], start: Sequence[int], times: Array) -> Course:
-    model = stages[0].model
+    model = widest(stage.model for stage in stages)
     if not all(start) and not any(stage.model.finite_length and stage.model.mu for stage in stages):
         return product.census(model, start, times)  # no cell will ever be viable
     if (work := sum(most_steps(min(_span(stage), MAX_WORK)) for stage in stages) * len(start)) > MAX_WORK:
@@ -48,8 +48,7 @@ def census(stages: list[Stage], start: Sequence[int], times: Array) -> Course:
     error, reason, runs = math.inf, "its runs still differ at the finest rounding", []
     with one_thread():
         legs = _legs(stages, start, probed)
-        # At finite length a fine run costs far more, and a coarse one is more accurate.
-        for digits in range(5 if model.finite_length else 6, 13):
+        for digits in range(_first_digits(model, legs[0].cohorts.factors), 13):
             try:
                 runs.append(_run(legs, start, digits))
             except AccuracyError as refusal:
@@ -71,6 +70,12 @@ def _span(stage: Stage) -> float:
     return 2 * stage.model.k * (stage.end - stage.begin)
 
 
+def _first_digits(model: Model, factors: Sequence[Factor]) -> int:
+    if model.changes_copies and math.prod(len(factor.clean) for factor in factors) <= _TINY:
+        return 10
+    return 5 if model.finite_length else 6  # at finite length a fine run costs far more, and a coarse one does better
+
+
 def _series_digits(digits: int, stages: int) -> int:
     """To how many digits the series are summed, in a run that rounds to `digits`."""
     return max(digits + 2, 9) if stages <= _FEW_STAGES else max(digits, 6)
@@ -78,7 +83,9 @@ def _series_digits(digits: int, stages: int) -> int:
 
 def _difference(coarse: Course, fine: Course) -> float:
     """The coarse run's error. Shares among viable cells count at a tenth."""
-    shares = np.nan_to_num(np.abs(fine.viable_copies - coarse.viable_copies)).max()
+    shares = np.nan_to_num(
+        np.abs(np.diff(np.array([(run.viable_copies, run.copies) for run in (coarse, fine)]), axis=0))
+    ).max()
     return float(max(np.abs(fine.mean_fitness - coarse.mean_fitness).max(), shares / 10))
 
 
@@ -91,12 +98,13 @@ class _Leg(NamedTuple):
 
 
 def _legs(stages: list[Stage], start: Sequence[int], times: Array) -> list[_Leg]:
-    rule_of = {stage.model: daughters(stage.model, has_lesions(stages)) for stage in stages}
-    rules = list({tuple(rule): rule for rule in rule_of.values()}.values())
-    factors = factors_of(list(rule_of), start, list(dict.fromkeys(q for rule in rules for q in rule)))
+    models = list(dict.fromkeys(stage.model for stage in stages))
+    own_rules = rules_of(models)
+    rules = list({tuple(rule): rule for rule in own_rules}.values())
+    factors = factors_of(models, start, list(dict.fromkeys(kind for rule in rules for kind in rule)))
     cohorts_of = {
-        model: Cohorts(model.k, own, rules, rules.index(rule))
-        for (model, rule), own in zip(rule_of.items(), factors, strict=True)
+        model: Cohorts(model, own, rules, rules.index(rule))
+        for model, rule, own in zip(models, own_rules, factors, strict=True)
     }
     legs: list[_Leg] = []
     values = [factor.counts.sum(axis=0) for factor in cohorts_of[stages[-1].model].factors]
@@ -115,7 +123,8 @@ def _aims(
     class that wins in the closed form, which if anything overrates the rare classes close to that one.
     """
     model, steps = stage.model, int(_span(stage)) + 1
-    root, winner = peak.best_viable(model if model.finite_length or not all(start) else founded_by(model, start))
+    limit = model if model.finite_length or not all(start) else founded_by(model, start)
+    root, winner = (lethal if model.lethal else peak).best_viable(limit)
     kernels = cohorts.mean_field(cohorts.staying(winner), max(root, 1 if model.finite_length else 0))
     ladders: dict[Factor, list[Array]] = {}
     for factor, value, kernel in zip(cohorts.factors, values, kernels, strict=True):
@@ -134,22 +143,23 @@ def _aims(
 
 def _run(legs: list[_Leg], start: Sequence[int], digits: int) -> Course:
     first = legs[0].cohorts
-    columns = 1.0 * (np.arange(len(first.rates)) % 2 != all(start))
+    broad = widest(leg.stage.model for leg in legs)
     norm = Norm([factor.counts.sum(axis=0) for factor in first.factors], 10.0**-digits)
-    train = tt.of_product([factor.founder for factor in first.factors], columns, norm.scales)
-    standing, log_size, parts = founder(legs[0].stage.model, start), 0.0, []
+    founders = [[factor.founder[next(iter(rule))] for factor in first.factors] for rule in first.rules]
+    train = tt.of_products(founders, np.eye(len(first.rates))[int(not all(start)) :: 2], norm.scales)
+    standing, log_size, parts = founder(broad, start), 0.0, []
     with progress_bar(
         f"census, rounding at {norm.tolerance:g}", sum(most_steps(_span(leg.stage)) for leg in legs)
     ) as bar:
         for leg in legs:
-            tally = Tally(leg.stage.model, standing, leg.elapsed)
+            tally = Tally(leg.stage.model, broad, standing, leg.elapsed)
             goes_on = leg is not legs[-1]
             train, log_size = _follow(
                 leg, train, log_size, norm, tally, _series_digits(digits, len(legs)), goes_on, bar
             )
-            parts.append(joined(leg.stage.model, [tally.course("compressed")], slice(-1)))
+            parts.append(joined(broad, [tally.course("compressed")], slice(-1)))
             standing = tally.last()
-    return joined(legs[0].stage.model, parts)
+    return joined(broad, parts)
 
 
 def _follow(
@@ -167,9 +177,9 @@ def _follow(
     if goes_on:
         train, births = [*train[:-1], np.pad(train[-1], [(0, 0), (0, 0), (0, count)])], np.pad(births, (0, count))
     # While another stage follows, the cohorts of every segregation matter.
-    watched = np.kron(np.eye(count, count // 2), [[1], [1 / k]]) if goes_on else births[:, None]
+    watched: Any = np.kron(np.eye(count, count // 2), cohorts.rates[:2, None] / k) if goes_on else births[:, None]
     growth, importance, log_total, log_viable, shares = 1.0, 1.0, -math.inf, [], []
-    for step in range(most_steps(span)):
+    for step in range(most_steps(span) + 2):
         if importance == 1 and (step % _ADAPT_EVERY == 0 or step < 4 * (not leg.stage.begin)):
             ahead = max(span * growth + 4 * math.sqrt(span) - step, 0)
             norm.adapt(train, leg.aims[min(int(ahead).bit_length(), len(leg.aims) - 1)], watched)

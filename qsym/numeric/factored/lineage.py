@@ -1,4 +1,4 @@
-"""The line of first daughters. With no selection, every chromosome goes its own way. `symbolic.lineage` is the formula.
+"""The line of first daughters. Unless it can die, every chromosome goes its own way, as in `symbolic.lineage`.
 
 A stage's last division hands its strands on under the next stage's segregation.
 """
@@ -10,40 +10,83 @@ import scipy
 
 from qsym._progress import progress
 from qsym.model import Model
-from qsym.numeric.course import as_shares, certain, counts_shape
+from qsym.numeric.course import counts_shape
 from qsym.numeric.division.cell import require_kernels
-from qsym.numeric.division.strand import most_mutable, strand_kernel, strand_states
+from qsym.numeric.division.strand import strand_kernel, strand_states
+from qsym.numeric.factored.factors import factors_of, rules_of
+from qsym.numeric.factored.tally import founder
 from qsym.numeric.formulas import Array, Indices, line_of_copies
-from qsym.schedule import Stage
+from qsym.numeric.linear import reached
+from qsym.schedule import Stage, widest
 
 MAX_DIVISIONS = 1e15
 
 
 def follow(stages: list[Stage], start: Sequence[int], divisions: Indices) -> tuple[Array, Array]:
-    """After each of the rising `divisions`: the chance to be viable, and given that, [group, viable copies]."""
-    model, founder = stages[0].model, np.array(start)
+    """After each of the rising `divisions`: the chance to be viable; given that, [group, row of `Factor.counts`]."""
+    broad, later = widest(stage.model for stage in stages), divisions[divisions > 0]
+    log_chances = (_while_alive if broad.lethal else _by_chromosomes)(stages, start, later)
+    peaks = log_chances.max(axis=2, keepdims=True).clip(-1e299)
+    chances = np.exp(log_chances - peaks)
+    with np.errstate(divide="ignore"):
+        viable = np.exp((np.log(chances.sum(axis=2)) + peaks[..., 0]).sum(axis=1)).clip(0, 1)
+    if divisions[0] == 0:
+        viable, chances = np.append(all(start), viable), np.concatenate([founder(broad, start).shares[None], chances])
+    return viable, chances * chances[..., 1:].any(axis=2).all(axis=1)[:, None, None]
+
+
+def _while_alive(stages: list[Stage], start: Sequence[int], divisions: Indices) -> Array:
+    """[division, group, count], as logarithms. A line that can die ties a group's copies together."""
+    models = list(dict.fromkeys(stage.model for stage in stages))
+    firsts = {model: next(iter(rule)) for model, rule in zip(models, rules_of(models), strict=True)}
+    by_model = factors_of(models, start, list(dict.fromkeys(firsts.values())))
+    by_group, followed = list(zip(*by_model, strict=True)), {}
+    for factors in progress("lineage", dict.fromkeys(by_group)):
+        own, parts = dict(zip(models, factors, strict=True)), []
+        state, log_size = factors[0].founder[firsts[models[0]]], 0.0
+        for model, before, last, following in stretches(stages, divisions):
+            later, logs = _scaled_powers(own[model].viable[firsts[model]], state, np.append(before, last))
+            with np.errstate(divide="ignore"):
+                parts.append(np.log(later[:-1] @ own[model].counts.T) + logs[:-1, None] + log_size)
+            state, log_size = own[model].viable[firsts[following]] @ later[-1], log_size + logs[-1]
+        followed[factors] = np.concatenate(parts)
+    return np.stack([followed[factors] for factors in by_group], axis=1)
+
+
+def _scaled_powers(matrix: Array, vector: Array, exponents: Indices) -> tuple[Array, Array]:
+    """[exponent, row], and the logarithm of what each has been divided by."""
+    results, logs, log_power = np.tile(vector, (len(exponents), 1)), np.zeros(len(exponents)), 0.0
+    matrix = matrix * reached(matrix > 0, vector > 0)  # classes that are never reached must not set the scale
+    for bit in range(int(exponents.max()).bit_length()):
+        chosen = exponents >> bit & 1 == 1
+        moved = results[chosen] @ matrix.T
+        sizes = moved.max(axis=1, initial=1e-300)
+        results[chosen], logs[chosen] = moved / sizes[:, None], logs[chosen] + log_power + np.log(sizes)
+        matrix = matrix @ matrix
+        size = matrix.max(initial=1e-300)
+        matrix, log_power = np.where(matrix > 1e-150 * size, matrix / size, 0), 2 * log_power + np.log(size)
+    return results, logs
+
+
+def _by_chromosomes(stages: list[Stage], start: Sequence[int], divisions: Indices) -> Array:
+    """[division, group, viable copies], as logarithms."""
+    model, whole_copies = stages[0].model, np.array(start)
     width = counts_shape(model)[1]
     if model.finite_length:
-        damaged_copies = np.subtract(model.karyotype.copies, founder)
+        damaged_copies = np.subtract(model.karyotype.copies, start)
         with np.errstate(divide="ignore"):
-            logs = np.log(_by_strands(stages, divisions[divisions > 0]))
-        whole = _binomial(founder, logs[..., 0, 1], logs[..., 0, 0], width)
+            logs = np.log(_by_strands(stages, divisions))
+        whole = _binomial(whole_copies, logs[..., 0, 1], logs[..., 0, 0], width)
         damaged = _binomial(damaged_copies, logs[..., 1, 1], logs[..., 1, 0], width)
         log_chances = np.full(whole.shape, -np.inf)
         for w in range(damaged_copies.max() + 1):
             log_chances[..., w:] = np.logaddexp(log_chances[..., w:], damaged[..., w, None] + whole[..., : width - w])
     else:
-        log_viable = _in_closed_form(stages, divisions[divisions > 0])
+        log_viable = _in_closed_form(stages, divisions)
         with np.errstate(divide="ignore"):
-            log_chances = _binomial(founder, log_viable, np.log(-np.expm1(log_viable)), width)
+            log_chances = _binomial(whole_copies, log_viable, np.log(-np.expm1(log_viable)), width)
     log_chances[..., 0] = -np.inf
-    peaks = log_chances.max(axis=2, keepdims=True).clip(-1e299)
-    chances = np.exp(log_chances - peaks)
-    viable = (chances.sum(axis=2) * np.exp(peaks[..., 0])).prod(axis=1).clip(0, 1)
-    if divisions[0] == 0:
-        viable, chances = np.append(all(start), viable), np.concatenate([certain(model, start)[None], chances])
-    is_possible = chances[..., 1:].any(axis=2).all(axis=1)
-    return viable, as_shares(chances * is_possible[:, None, None])
+    return log_chances
 
 
 def stretches(stages: list[Stage], divisions: Indices) -> Iterator[tuple[Model, Indices, int, Model]]:
@@ -69,9 +112,9 @@ def _in_closed_form(stages: list[Stage], divisions: Indices) -> Array:
 
 def _by_strands(stages: list[Stage], divisions: Indices) -> Array:
     """[division, group, the founder's copy was damaged, it is viable]."""
-    widest, groups = most_mutable(stage.model for stage in stages), []
-    for g in progress("lineage", range(len(widest.karyotype.lengths))):
-        states = strand_states(widest, g)
+    broad, groups = widest(stage.model for stage in stages), []
+    for g in progress("lineage", range(len(broad.karyotype.lengths))):
+        states = strand_states(broad, g)
         require_kernels([states], [1])
         templates, parts = np.eye(states, 2), []
         for model, before, last, following in stretches(stages, divisions):

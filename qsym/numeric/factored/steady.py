@@ -16,10 +16,9 @@ from qsym.model import Model
 from qsym.numeric.closed_form import peak
 from qsym.numeric.course import Course, at_infinity
 from qsym.numeric.division.group import group_classes
-from qsym.numeric.division.strand import daughters
 from qsym.numeric.factored import tensor_train as tt
 from qsym.numeric.factored.cohorts import Cohorts
-from qsym.numeric.factored.factors import Factor, factors_of
+from qsym.numeric.factored.factors import Factor, factors_of, rules_of
 from qsym.numeric.factored.norm import Norm
 from qsym.numeric.formulas import Array
 from qsym.numeric.linear import one_thread
@@ -59,8 +58,8 @@ def _solve(model: Model) -> _Solution:
     if (classes := max(group_classes(model))) > MAX_CLASSES:
         raise TooLargeError(f"a group has {classes:,} classes, past the compressed steady state's {MAX_CLASSES:,}")
     copies = model.karyotype.copies
-    (factors,) = factors_of([model], copies, list(daughters(model)))
-    cohorts = Cohorts(model.k, factors, [daughters(model)])
+    (factors,) = factors_of([model], copies, list(rules_of([model])[0]))
+    cohorts = Cohorts(model, factors, rules_of([model]))
     # Many groups can sustain each other in a state that is not the fittest, so every likely one is tried.
     kept = {(1,) * len(copies), peak.best_viable(model)[1], *[copies] * (model.p > 0.5 and model.repair < 1)}
     starts = [*map(cohorts.staying, sorted(kept)), np.tile(cohorts.feed[0] == 0, (len(copies), 1)) * 1.0]
@@ -124,7 +123,7 @@ def _refine(model: Model, factors: list[Factor], cohorts: Cohorts, guess: _Guess
     # A generation's chances are measured by the births' long-time value.
     values = [np.vstack([left, left @ kernels]) for left, kernels in zip(lefts, cohorts.kernels, strict=True)]
     norm, one = Norm(lefts, _TOLERANCES[0]), np.ones(1)
-    train = tt.of_product(rights, one, norm.scales)
+    train = tt.of_products([rights], one[None], norm.scales)
     growth = guess.growth
     for cycle in progress("steady state", range(_MAX_CYCLES)):
         norm.tolerance, rates = _TOLERANCES[min(cycle, len(_TOLERANCES) - 1)], [growth]

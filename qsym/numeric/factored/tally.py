@@ -8,7 +8,7 @@ import numpy as np
 
 from qsym._jit import kernel
 from qsym.model import Model
-from qsym.numeric.course import Course, as_shares, certain, counts_shape
+from qsym.numeric.course import Course, certain, split_counts
 from qsym.numeric.formulas import Array
 from qsym.numeric.series import Mixture
 
@@ -19,38 +19,49 @@ class Standing(NamedTuple):
     log_cells: float
     log_viable: float
     shares: Array
-    """[group, viable copies], among the viable cells."""
+    """[group, row of `Factor.counts`], among the viable cells."""
 
 
 def founder(model: Model, start: Sequence[int]) -> Standing:
-    return Standing(0.0, 0.0 if all(start) else -math.inf, certain(model, start))
+    shares = np.hstack(
+        [certain(model, counts) for counts in (start, model.karyotype.copies)[: 1 + model.changes_copies]]
+    )
+    return Standing(0.0, 0.0 if all(start) else -math.inf, shares / shares[0].sum())
 
 
 class Tally:
-    """The `first` population is step 0."""
+    """The `first` population is step 0. `broad` is the model whose counts the shares have."""
 
-    def __init__(self, model: Model, first: Standing, times: Array) -> None:
-        self._k, self._shape, self._spans = model.k, counts_shape(model), 2 * model.k * times
-        self._viable, self._cells = Mixture(self._spans, math.prod(self._shape)), Mixture(self._spans, 1)
-        self._log_cells = first.log_cells
-        self.add(np.array([first.log_viable]), first.shares[None])
+    def __init__(self, model: Model, broad: Model, first: Standing, times: Array) -> None:
+        self._k, self._broad, self._shape, self._spans = model.k, broad, first.shares.shape, 2 * model.k * times
+        self._viable, self._cells = Mixture(self._spans, first.shares.size), Mixture(self._spans, 2)
+        self._viable.add(np.array([first.log_viable]), first.shares.reshape(1, -1))
+        self._log_cells, self._log_viable = first.log_cells, first.log_viable
 
     def add(self, log_viable: Array, shares: Array) -> None:
-        """The number of viable cells after each of some more steps, and their [step, group, viable copies]."""
-        log_cells = _all_cells(self._log_cells, log_viable, self._k)
+        """The number of viable cells after each of some more steps, and their [step, group, count]."""
         self._viable.add(log_viable, shares.reshape(len(shares), -1))
-        self._cells.add(log_cells[:-1], np.ones((len(shares), 1)))
-        self._log_cells = log_cells[-1]
+        # All cells are counted a step behind, together with the growth that the step then brings.
+        logs = np.append(self._log_viable, log_viable)
+        log_cells = logs if self._broad.lethal else _all_cells(self._log_cells, logs[:-1], self._k)
+        growth = np.expm1(np.diff(log_cells.clip(-1e300)))
+        self._cells.add(log_cells[:-1], np.column_stack([np.ones(len(growth)), growth]))
+        self._log_cells, self._log_viable = log_cells[-1], logs[-1]
 
     def is_complete(self, digits: float = 17) -> bool:
         return self._cells.is_complete(digits) and self._viable.is_complete(digits)
 
     def course(self, method: str) -> Course:
         counted, cells = self._viable.totals.reshape(-1, *self._shape), self._cells.totals[:, 0]
-        viable = counted[:, 0].sum(axis=1) / cells * np.exp(self._viable.log_scales - self._cells.log_scales)
-        viable = viable.clip(0, 1)
         log_growth = np.log(cells) + self._cells.log_scales - self._spans / 2
-        return Course(1 + (self._k - 1) * viable, viable, log_growth, as_shares(counted.clip(0)), method)
+        if self._broad.lethal:
+            viable, fitness = np.ones(len(cells)), self._k * (1 + 2 * self._cells.totals[:, 1] / cells)
+        else:
+            viable = counted[:, 0].sum(axis=1) / cells * np.exp(self._viable.log_scales - self._cells.log_scales)
+            viable = viable.clip(0, 1)
+            fitness = 1 + (self._k - 1) * viable
+        viable_copies, copies = split_counts(self._broad, counted.clip(0))
+        return Course(fitness, viable, log_growth, viable_copies, method, 0.0, copies)
 
     def last(self) -> Standing:
         """At the last time."""

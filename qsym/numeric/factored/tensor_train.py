@@ -21,9 +21,10 @@ Train = list[Array]
 Product = Sequence[Array]
 
 
-def of_product(vectors: Product, columns: Array, scales: Product) -> Train:
-    """The multiples `columns` of one product, in the form that `rounded_sum` gives."""
-    return rounded_sum([vector[None, None, :, None] for vector in vectors], columns[None, None], scales, 0)
+def of_products(products: Sequence[Product], columns: Array, scales: Product) -> Train:
+    """Sums of products of vectors, by `columns` [product, column], in the form that `rounded_sum` gives."""
+    stacks = [np.array(vectors)[:, None, :, None] for vectors in zip(*products, strict=True)]
+    return rounded_sum(stacks, columns[:, None], scales, 0)
 
 
 def with_images(train: Train, kernels: Product) -> Train:

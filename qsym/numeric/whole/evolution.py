@@ -28,8 +28,14 @@ class Process:
     fastest: float
     reported: int
     terms: int
+    gauge: Array | None = None
+    """Weights for the state, whose sum is reported after the fractions, relative to theirs."""
     goes_on: bool = False
     """Whether the whole state at the last time is needed."""
+
+    def observed(self, states: Array) -> Array:
+        fractions = states[-self.reported :]
+        return fractions if self.gauge is None else np.concatenate([fractions, (self.gauge @ states)[None]])
 
 
 def require_values(times: int, classes: int) -> None:
@@ -48,24 +54,25 @@ def evolve(process: Process, times: Array) -> tuple[Array, Array, Array]:
     if divisions.max() > MAX_DIVISIONS or (not dense and steps * (process.terms + 20_000) > MAX_WORK):
         raise TooLargeError(f"times up to {times.max():g} are past the limit for this model; ask for shorter times")
     states, log_scales, last = _by_squaring(process, divisions) if dense else _by_series(process, 2 * divisions, steps)
-    sizes = states.sum(axis=1)
+    sizes = states[:, : process.reported].sum(axis=1)
     if not (sizes > 0).all():
         raise ValueError("the landscape's rates span too wide a range for times this long; raise the least of them")
     return states / sizes[:, None], np.log(sizes) + log_scales - divisions, last / sizes[-1]
 
 
 def _by_series(process: Process, spans: Array, steps: int) -> tuple[Array, Array, Array]:
-    state, log_size, mixture = process.start, 0.0, Mixture(spans, process.reported)
-    block, log_sizes = np.empty((_BLOCK, process.reported)), np.empty(_BLOCK)
+    width = process.observed(process.start).size
+    state, log_size, mixture = process.start, 0.0, Mixture(spans, width)
+    block, log_sizes = np.empty((_BLOCK, width)), np.empty(_BLOCK)
     last = Mixture(spans[-1:], state.size)
     for _ in progress("time course", range(0, steps, _BLOCK)):
         for row in range(_BLOCK):
-            block[row], log_sizes[row] = state[-process.reported :], log_size
+            block[row], log_sizes[row] = process.observed(state), log_size
             if process.goes_on:
                 last.add(log_sizes[row : row + 1], state[None])
             state = process.step(state)
             growth = state[-process.reported :].sum()
-            state, log_size = state / growth, log_size + math.log(growth / 2)
+            state, log_size = (state / growth, log_size + math.log(growth / 2)) if growth else (state, -math.inf)
         mixture.add(log_sizes, block)
         if mixture.is_complete():
             break
@@ -94,4 +101,4 @@ def _by_squaring(process: Process, divisions: Array) -> tuple[Array, Array, Arra
         states, log_scales = states / sizes, log_scales + np.log(sizes) + chosen * log_power
         power = power @ power
         power, log_power = power / power.max(), 2 * log_power + math.log(power.max())
-    return states[-process.reported :].T, log_scales, states[:, -1]
+    return process.observed(states).T, log_scales, states[:, -1]

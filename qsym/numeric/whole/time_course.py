@@ -10,23 +10,23 @@ from qsym.model import Model
 from qsym.numeric.course import Course, during, joined, of_fractions
 from qsym.numeric.division.cell import CellDivision, RateDiagram, cells_by_dead_copies, require_kernels
 from qsym.numeric.division.group import build_groups, founder_class, group_classes, require_classes
-from qsym.numeric.division.rates import class_rates
-from qsym.numeric.division.strand import daughters, most_mutable
+from qsym.numeric.division.rates import class_rates, class_survival
+from qsym.numeric.division.strand import daughters
 from qsym.numeric.formulas import Array, Indices
-from qsym.numeric.linear import one_thread
+from qsym.numeric.linear import along_axes, one_thread
 from qsym.numeric.whole.evolution import Process, evolve, require_values
-from qsym.schedule import Stage, has_lesions
+from qsym.schedule import Stage, has_lesions, widest
 
 
-def fractions(stages: list[Stage], start: Sequence[int], times: Array) -> list[tuple[Array, Array]]:
-    """For each stage: z(m) at those of the rising `times` that fall in it, and the logarithm of the growth by then."""
-    require_classes(most_mutable(stage.model for stage in stages))
+def fractions(stages: list[Stage], start: Sequence[int], times: Array) -> list[tuple[Array, Array, Array]]:
+    """For each stage: z(m) at those of the rising `times` that fall in it, the mean fitness and the log growth."""
+    require_classes(widest(stage.model for stage in stages))
     cells, parts, log_growth = _Cells(stages, start), [], 0.0
     require_values(len(times), cells.fractions.size)
     with one_thread():
         for index, elapsed in enumerate(during(stages, times)):
             shares, logs = cells.advance(index, elapsed)
-            parts.append((shares[:-1], log_growth + logs[:-1]))
+            parts.append((shares[:-1, :-1], shares[:-1, -1], log_growth + logs[:-1]))
             log_growth += logs[-1]
     return parts
 
@@ -46,7 +46,7 @@ class _Cells:
     """The standing cells: by m, and once more for each q with which a daughter is yet to be born."""
 
     def __init__(self, stages: list[Stage], start: Sequence[int]) -> None:
-        self._stages, self._widest = stages, most_mutable(stage.model for stage in stages)
+        self._stages, self._widest = stages, widest(stage.model for stage in stages)
         self._daughters = [daughters(stage.model, has_lesions(stages)) for stage in stages]
         self._diagram = RateDiagram(_told_apart([stage.model for stage in stages]))
         classes, shape = group_classes(self._widest), self._diagram.rates.shape
@@ -59,14 +59,15 @@ class _Cells:
         self.fractions = 1.0 * (np.arange(self._levels.size) == lost)
 
     def advance(self, index: int, elapsed: Array) -> tuple[Array, Array]:
-        """Go through a stage, which ends at the last of the times. Returns z(m) and the log growth at each."""
+        """Go through a stage, which ends at the last of the times. At each: z(m) and the mean fitness; log growth."""
         model, counts = self._stages[index].model, self._daughters[index]
         chances = list(dict.fromkeys(q for stage in self._daughters[index:] for q in stage))
         groups = [build_groups(model, q, self._diagram.caps, self._widest) for q in chances]
         divisions = [CellDivision(self._diagram, kernels) for kernels in groups]
         size, rates = divisions[0].size, class_rates(model).ravel()
-        level_rates = np.empty(len(self._diagram.levels))
-        level_rates[self._levels] = rates
+        survival = class_survival(model).ravel()
+        level_rates, level_survival = np.empty((2, len(self._diagram.levels)))
+        level_rates[self._levels], level_survival[self._levels] = rates, survival
 
         born = [division.level * size + division.child for division in divisions]
         keys = [np.union1d(new, self._outcomes[q].keys) for q, new in zip(chances, born, strict=True)]
@@ -84,13 +85,22 @@ class _Cells:
         waiting, newborn = 1 - dividing, places(born)
         weights = dividing[: bounds[-1]] * np.repeat([counts.get(q, 0) for q in chances], np.diff(bounds))
 
+        living = np.concatenate([*(level_survival[division.level] for division in divisions), survival])
+        # Daughters that live, less divisions.
+        alive = along_axes([group.dead.T for group in groups[0]], survival)
+        gauge = (
+            np.append(weights * rates.max() * alive[children], -rates)
+            if model.lethal
+            else np.pad(rates, (bounds[-1], 0))
+        )
+
         def step(state: Array) -> Array:
             births = np.bincount(children, state[: bounds[-1]] * weights, size).astype(float, copy=False)
             state, arrivals = (
                 state * waiting,
                 [*(division(births) for division in divisions), cells_by_dead_copies(groups[0], births)],
             )
-            state[newborn if newborn.size < state.size else slice(None)] += np.concatenate(arrivals)
+            state[newborn if newborn.size < state.size else slice(None)] += np.concatenate(arrivals) * living
             return state
 
         state, standing = np.zeros(len(dividing)), [self._outcomes[q] for q in chances]
@@ -98,16 +108,21 @@ class _Cells:
             [*(part.cells for part in standing), self.fractions]
         )
         terms, goes_on = sum(division.terms for division in divisions), index + 1 < len(self._stages)
-        shares, log_growth, state = evolve(Process(step, state, rates.max(), rates.size, terms, goes_on), elapsed)
+        shares, log_growth, state = evolve(
+            Process(step, state, rates.max(), rates.size, terms, gauge, goes_on), elapsed
+        )
         *cells, self.fractions = np.split(state, bounds[1:])
         self._outcomes = dict(zip(chances, map(_Outcomes, keys, cells), strict=True))
         return shares, log_growth
 
 
 def _told_apart(models: Sequence[Model]) -> Array:
-    """Numbers for the classes, which are equal where the rates are equal in every model."""
+    """Numbers for the classes, which are equal where rates and survival are equal in every model."""
 
     def refined(labels: Array, rates: Array) -> Array:
         return np.unique(labels + 1j * rates, return_inverse=True)[1].reshape(rates.shape).astype(float)
 
-    return functools.reduce(refined, map(class_rates, dict.fromkeys(models)))
+    tables = (
+        table(model) for model in dict.fromkeys(models) for table in (class_rates, class_survival)[: 1 + model.lethal]
+    )
+    return functools.reduce(refined, tables)

@@ -1,0 +1,43 @@
+"""Where a population whose non-viable cells die stops growing."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from qsym.model import Model
+from qsym.numeric.closed_form import lethal
+from qsym.numeric.closed_form.cascade import UNIT_GRID, Transition, find_transitions, last_positive
+
+_GRID = np.append(0, np.union1d(np.geomspace(1e-9, 1, 28), np.linspace(0, 1, 9)[1:]))
+_GREATEST_MU = 1e6
+
+
+def threshold(model: Model, of: str, growth: Callable[[Model], float]) -> float:
+    """The last value of the parameter at which the `growth` is positive: 0 if it never is, and inf if it always is.
+
+    Survival factors can make the growth rise before it falls, so a grid is searched from the top.
+    """
+
+    def margin(value: float) -> float:
+        return growth(model.replace(**{of: value}))
+
+    upper = 1.0
+    if of == "mu":
+        greatest = model.karyotype.total_length if model.finite_length else _GREATEST_MU
+        bound = model.replace(survival=None)
+        while upper < greatest and growth(bound.replace(mu=upper)) >= 0:
+            upper = min(2 * upper, greatest)
+    if margin(upper) >= 0:
+        return math.inf
+    for lower, higher in zip(upper * _GRID[-2::-1], upper * _GRID[:0:-1], strict=True):
+        if margin(lower) > 0:
+            return last_positive(margin, lower, higher)
+    return 0.0
+
+
+def transitions(model: Model) -> tuple[Transition, ...]:
+    last = threshold(model, "mu", lambda each: lethal.best_viable(each)[0])
+    # If growth never ends, look as far as the second daughter's share is above rounding.
+    upper = 1.001 * last if last < math.inf else 30 / sum(model.karyotype.alphas)
+    return find_transitions(lambda mu: lethal.winner(model.replace(mu=mu))[1], upper * UNIT_GRID) if last else ()
