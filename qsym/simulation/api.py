@@ -11,8 +11,8 @@ import xarray as xr
 from qsym import _resources
 from qsym._provenance import attributes, census_axes, labelled
 from qsym.errors import DriftWarning
-from qsym.model import Model, Start, checked_start
-from qsym.schedule import Schedule, as_schedule
+from qsym.model import Model, Start, founder_of
+from qsym.schedule import Schedule, as_schedule, widest
 from qsym.simulation.runs import Replicate, Settings, memory_needed, result_bytes
 from qsym.simulation.scheduling import local_workers, run_jobs
 from qsym.simulation.settling import drift
@@ -28,6 +28,7 @@ def simulate(
     seed: int | None = None,
     workers: int | None = None,
     start: Start = None,
+    founders: int | None = None,
     census: bool = False,
     sample: int = 0,
 ) -> xr.Dataset:
@@ -38,7 +39,7 @@ def simulate(
     model
         A `Model`, or a `Schedule` of them.
     population
-        The number of cells.
+        The number of cells; the greatest number, if they grow from `founders` or can die.
     duration
         The length of a run, burn-in included. A cell of rate 1 takes one unit of time to divide.
     burn_in
@@ -52,6 +53,8 @@ def simulate(
         The number of threads; by default, every core.
     start
         The clone's viable copies, as in `qsym.census`. By default it is the master.
+    founders
+        The number of cells at time 0. By default it is the `population`.
     census
         Count the cells at each time of the trace. Neither this nor `sample` changes a run.
     sample
@@ -66,18 +69,23 @@ def simulate(
         in `qsym.census`. With `sample`, ``sample_copies`` and ``sample_viable_copies`` by replicate, cell and
         group. The attributes hold the model, the settings, the seed and the versions.
 
+        With ``lethal=True`` the fitness is the daughters that lived less the divisions, per cell and unit of time; the
+        trace takes it between a time's two neighbours. A run that dies out ends there, and holds NaN from then on.
+
     Warns
     -----
     DriftWarning
         If the runs had not settled by the end of the burn-in. A `Schedule` is not expected to settle.
     """
     models = as_schedule(model).models
-    founder = checked_start(model.karyotype, start)
-    settings = Settings(population, duration, burn_in, replicates, seed, founder, census, sample).for_model(model)
+    founder = founder_of(models[0], start)
+    settings = Settings(population, duration, burn_in, replicates, seed, founder, census, sample, founders).for_model(
+        model
+    )
     needed = max(memory_needed(each, settings) for each in models)
     workers = local_workers(workers, settings.replicates, needed)
     advice = "use fewer replicates" + ", or a smaller sample or no census" * settings.is_watched
-    _resources.require_memory("the result", result_bytes(models[0], settings) + workers * needed, advice)
+    _resources.require_memory("the result", result_bytes(widest(models), settings) + workers * needed, advice)
     jobs = ((replicate, (model, settings, replicate)) for replicate in range(settings.replicates))
     runs = {}
     with contextlib.closing(run_jobs(jobs, settings.replicates, workers)) as arrivals:
@@ -97,27 +105,29 @@ def as_dataset(
     model: Model | Schedule, settings: Settings, runs: Sequence[Replicate], numbers: Sequence[int]
 ) -> xr.Dataset:
     variables: dict[str, Any] = {
-        "mean_fitness": ("replicate", [run.batches.mean() for run in runs]),
+        "mean_fitness": ("replicate", [run.mean_fitness for run in runs]),
         "fitness_trace": (("replicate", "time"), [run.trace for run in runs]),
         "births": ("replicate", [run.births for run in runs]),
         "loss_time": ("replicate", [run.loss_time for run in runs]),
     }
     coordinates = {"replicate": list(numbers), "time": settings.times}
-    axes, copies = census_axes(as_schedule(model).models[0]), np.array(model.karyotype.copies)
+    axes, copies = census_axes(widest(as_schedule(model).models)), np.array(model.karyotype.copies)
     if settings.census:
-        counted = np.array([run.census for run in runs])
-        viable = counted.sum(axis=3, keepdims=True)
-        shares = np.divide(counted, viable, out=np.full(counted.shape, np.nan), where=viable > 0)
-        cells, by_count = np.full(counted.shape[:2], settings.population), ("replicate", "time", "group", "count")
+        counted, cells = np.array([run.census for run in runs]), np.array([run.cells for run in runs], np.int64)
+        viable, by_count = counted[:, :, :1, :1].sum(axis=4, keepdims=True), ("replicate", "time", "group", "count")
+        with np.errstate(invalid="ignore"):  # NaN where there is no cell
+            shares, viable_share = counted / viable, viable[:, :, 0, 0, 0] / cells
+        fixed = (copies[:, None] == axes["count"]) + 0 * shares[:, :, 0]
         variables |= {
             "cells": (by_count[:2], cells),
-            "viable": (by_count[:2], viable[:, :, 0, 0] / cells),
-            "viable_copies": (by_count, shares),
-            "copies": (by_count, (copies[:, None] == axes["count"]) + 0 * shares),
+            "viable": (by_count[:2], viable_share),
+            "viable_copies": (by_count, shares[:, :, 0]),
+            "copies": (by_count, shares[:, :, 1] if shares.shape[2] > 1 else fixed),
         }
         coordinates |= axes
     if settings.sample:
-        drawn, by_cell = np.array([run.sample for run in runs], float), ("replicate", "cell", "group")
-        variables |= {"sample_copies": (by_cell, copies + 0 * drawn), "sample_viable_copies": (by_cell, drawn)}
+        drawn, by_cell = np.array([run.sample for run in runs]), ("replicate", "cell", "group")
+        held = drawn[:, 1] if drawn.shape[1] > 1 else copies + 0 * drawn[:, 0]
+        variables |= {"sample_copies": (by_cell, held), "sample_viable_copies": (by_cell, drawn[:, 0])}
         coordinates |= {"cell": np.arange(settings.sample), "group": axes["group"]}
     return labelled(variables, coordinates, attributes(model, settings.start) | settings.attributes())

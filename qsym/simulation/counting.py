@@ -12,7 +12,7 @@ from qsym.simulation.replication import Counts
 from qsym.simulation.selection import Integers
 
 Pieces = NDArray[np.void]
-_PIECE = np.dtype([("group", uint64), ("word", uint64), ("bits", uint64)])
+_PIECE = np.dtype([("group", uint64), ("word", uint64), ("bits", uint64), ("is_last", uint64)])
 _kernel = _jit.kernel(inspect.getsource(_jit))
 
 
@@ -22,7 +22,7 @@ def pieces_of(copies: tuple[int, ...]) -> Pieces:
     for chromosome, group in enumerate(np.repeat(np.arange(len(copies)), copies).tolist()):
         word, bit = divmod(chromosome, 64)
         bits[group, word] = bits.get((group, word), 0) | 1 << bit
-    return np.array([(*place, mask) for place, mask in bits.items()], _PIECE)
+    return np.array([(g, word, mask, (g, word + 1) not in bits) for (g, word), mask in bits.items()], _PIECE)
 
 
 @_kernel

@@ -21,6 +21,7 @@ from qsym.simulation.selection import (
     band_totals,
     draw_in_bands,
     draw_on_peak,
+    extend_bands,
     is_fit,
     settle_in_bands,
     settle_on_peak,
@@ -29,9 +30,14 @@ from qsym.simulation.selection import (
 _CACHED_CELLS = 10_000  # a smaller population stays in the cache, and prefetching only costs
 
 CLOCK = np.dtype(
-    [(name, float) for name in ("now", "area", "mismatch", "aim", "wait", "loss")]
-    + [(name, int64) for name in ("fit", "stop", "daughter", "divisions")]
+    [
+        (name, float)
+        for name in ("now", "area", "mismatch", "aim", "wait", "loss", "exposure", "slip", "later_aim", "doom")
+    ]
+    + [(name, int64) for name in ("fit", "stop", "daughter", "divisions", "size")]
 )
+RECORD = np.dtype([(name, float) for name in ("rate", "area", "cells", "exposure")])
+"""At one time: the total division rate and its integral so far, and the number of cells and its integral."""
 
 
 @_jit.kernel("".join(map(inspect.getsource, (_jit, generator, mismatches, replication, selection))), allocates=False)
@@ -39,6 +45,7 @@ def advance(
     genome: Genome,
     peak: Peak,
     bands: Bands | None,
+    capacity: int | None,
     masks: Masks,
     counts: Words | None,
     hits: Hits | None,
@@ -47,16 +54,18 @@ def advance(
     seen: Words | None,
     clocks: NDArray[np.void],
     stops: Floats,
-    records: Floats,
+    records: NDArray[np.void],
     rng_state: Words,
     events: int,
 ) -> None:
-    """Run `events` events, or to the last stop. At each stop, record the total rate and its integral.
+    """Run `events` events, or to the last stop. Fill in the record of each stop.
 
+    A population with a `capacity` removes no cell until it has reached that.
     `seen` keeps each slot's non-viable chromosomes. The wait that passes the last stop is kept too, so that a run
     which goes on to later stops is the same as one that never paused.
     """
-    clock, population = clocks[0], row.size - 1
+    clock = clocks[0]
+    population, missed = clock["size"], clock["exposure"]  # the cell-time before the cells were born
     now, area, mismatch, aim = clock["now"], clock["area"], clock["mismatch"], clock["aim"]
     fit, stop, daughter, divisions = clock["fit"], clock["stop"], clock["daughter"], clock["divisions"]
     wait, loss, rng = clock["wait"], clock["loss"], _jit.stack_words()
@@ -70,7 +79,9 @@ def advance(
         if wait < 0:
             wait = exponential(rng) / proposed
         while stop < stops.size and stops[stop] <= now + wait:
-            records[stop, 0], records[stop, 1] = total, area + total * (stops[stop] - now)
+            record = records[stop]
+            record["rate"], record["area"] = total, area + total * (stops[stop] - now)
+            record["cells"], record["exposure"] = population, population * stops[stop] - missed
             stop += 1
         if stop == stops.size:
             break
@@ -95,7 +106,16 @@ def advance(
 
         for is_second in (False, True):
             cell = replaced = parent
-            if is_second:
+            is_growing = False
+            if capacity is not None:
+                is_growing = is_second and population < capacity
+            if is_growing:
+                place, cell, replaced = population, sister, sister
+                row[uint64(place)], sister = sister, int64(row[uint64(place + 1)])
+                population, missed = population + 1, missed + now
+                if bands is not None:
+                    fit += extend_bands(bands, cell)
+            elif is_second:
                 place = int64(uniform(rng) * (population + 1))
                 if place >= population:  # she is herself the one removed
                     break
@@ -122,4 +142,4 @@ def advance(
     rng_state[0], rng_state[1], rng_state[2], rng_state[3] = rng[0], rng[1], rng[2], rng[3]
     clock["now"], clock["area"], clock["mismatch"], clock["aim"] = now, area, mismatch, aim
     clock["fit"], clock["stop"], clock["daughter"], clock["divisions"] = fit, stop, daughter, divisions
-    clock["wait"], clock["loss"] = wait, loss
+    clock["wait"], clock["loss"], clock["size"], clock["exposure"] = wait, loss, population, missed

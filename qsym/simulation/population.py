@@ -3,69 +3,85 @@
 import functools
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from qsym.karyotype import Karyotype
 from qsym.model import Model
-from qsym.schedule import Stage, has_lesions
-from qsym.simulation import counting, generator, replication, selection
+from qsym.schedule import Stage, has_lesions, widest
+from qsym.simulation import counting, death, generator, moran, replication, selection
 from qsym.simulation.mismatches import HIT
-from qsym.simulation.moran import CLOCK, advance
+from qsym.simulation.missegregation import slips_of
 from qsym.simulation.replication import Counts, Floats
 
 _WORK_PER_CALL = 2_000_000  # a tenth of a second or so, after which Python can see Ctrl-C
 
 
+class Founding(NamedTuple):
+    start: tuple[int, ...]
+    """The founders' viable copies."""
+    founders: int
+    capacity: int
+    is_watched: bool
+    """Only then can the cells be looked at."""
+
+
+def places_of(model: Model) -> tuple[int, ...]:
+    """How many chromosomes of each group a cell has room for."""
+    return (model.max_copies,) * len(model.betas) if model.changes_copies else model.karyotype.copies
+
+
 def bytes_per_cell(model: Model, is_watched: bool = False) -> int:
-    chromosomes = sum(model.karyotype.copies)
-    return 8 + (16 + 8 * is_watched) * -(-chromosomes // 64) + 8 * chromosomes * model.finite_length
+    places = sum(places_of(model))
+    return 8 + 8 * (2 + is_watched + model.changes_copies) * -(-places // 64) + 8 * places * model.finite_length
 
 
 class Population:
-    """One run from a clone with the viable copies `start`. Only if it `is_watched` can its cells be looked at.
+    """One run from a clone.
 
     Attributes
     ----------
     records
-        At each of the times `stops`, the population's total division rate and its integral over time. Every stage
-        must begin at one of them.
+        A `moran.RECORD` for each of the times `stops`. Every stage must begin at one of them.
     """
 
-    def __init__(
-        self,
-        stages: list[Stage],
-        size: int,
-        stops: Floats,
-        seed: np.random.SeedSequence,
-        start: tuple[int, ...],
-        is_watched: bool = False,
-    ) -> None:
-        model, (own_stream, opening) = stages[0].model, seed.spawn(2)
+    def __init__(self, stages: list[Stage], founding: Founding, stops: Floats, seed: np.random.SeedSequence) -> None:
+        model, (own_stream, opening) = widest(stage.model for stage in stages), seed.spawn(2)
         self._generator, self._openings = generator.new_state(own_stream), np.random.Generator(np.random.SFC64(opening))
-        self._stops, self.records = stops, np.empty((len(stops), 2))
-        self._has_lesions = has_lesions(stages)
+        self._stops, self.records = stops, np.zeros(len(stops), moran.RECORD)
+        self._has_lesions, self._places = has_lesions(stages), places_of(model)
         self._changes = [(int(np.searchsorted(stops, stage.begin)), stage.model) for stage in stages[:0:-1]]
-        self._clocks = np.zeros(1, CLOCK)
-        self._clocks["fit"], self._clocks["loss"] = (size, math.inf) if all(start) else (0, 0)
+        start, founders, capacity, is_watched = founding
+        self._capacity, slots = capacity if founders < capacity else None, capacity + 1
+        self._clocks = np.zeros(1, moran.CLOCK)
+        self._clocks[["size", "fit", "loss"]] = (founders, founders, math.inf) if all(start) else (founders, 0, 0)
 
-        self._masks, self._counts = replication.clone(model, start, size + 1)
-        self._row = np.arange(size + 1, dtype=np.uint32)
-        self._classes = None if model.landscape is None else selection.classes_of(model, start, size + 1)
-        self._pieces = counting.pieces_of(model.karyotype.copies) if is_watched else None
-        self._seen = self._masks["older"].reshape(size + 1, -1).copy() if is_watched else None
-        self._take_over(model)
+        self._masks, self._counts = replication.clone(
+            replication.beyond(start, self._places), slots, model.finite_length
+        )
+        self._row = np.arange(slots, dtype=np.uint32)
+        self._classes = None if model.landscape is None else selection.classes_of(model, start, slots)
+        self._seen = self._masks["older"].reshape(slots, -1).copy() if is_watched else None
+        self._absent = None
+        if model.changes_copies:
+            held = replication.as_words(~replication.beyond(model.karyotype.copies, self._places))
+            self._absent = np.tile(~np.array(held), slots)
+        self._take_over(stages[0].model)
+
+    @functools.cached_property
+    def _pieces(self) -> counting.Pieces:
+        return counting.pieces_of(self._places)
 
     def _take_over(self, model: Model) -> None:
         """Whatever was drawn ahead is dropped. That is exact, because waits and distances have no memory."""
-        genome, clock = replication.genome_of(model, self._has_lesions), self._clocks[0]
+        genome, clock = replication.genome_of(model, self._places, self._has_lesions), self._clocks[0]
         clock["mismatch"], clock["aim"] = self._openings.exponential() * genome.spacing, self._openings.random()
-        self._events = max(1, int(_WORK_PER_CALL / (1 + model.mu + sum(model.karyotype.copies) / 16)))
+        load = model.mu + sum(self._places) * (1 / 16 + 4 * max(model.betas))
+        self._events = max(1, int(_WORK_PER_CALL / (1 + load)))
         clock["wait"], clock["daughter"] = -1, 2 * min(128, self._events)
-        self._arguments = (
-            genome,
-            selection.peak_of(model),
-            None if self._classes is None else selection.bands_of(model, self._classes, self.cells),
+        peak = selection.peak_of(model, self._places)
+        cells = (
             self._masks,
             self._counts,
             None if model.finite_length else np.zeros(clock["daughter"] * len(genome.present), HIT),
@@ -74,6 +90,16 @@ class Population:
             self._seen,
             self._clocks,
         )
+        if model.lethal:
+            survival = None if model.survival is None else death.Survival(self._pieces, model.survival.copy())
+            slips = None if self._absent is None else slips_of(model, self._absent, genome.present)
+            clock["slip"] = self._openings.exponential() * slips.spacing if slips else math.inf
+            clock["later_aim"], clock["doom"] = self._openings.random(2)
+            self._advance = functools.partial(death.advance, genome, peak, survival, slips, *cells)
+        else:
+            bands = None if self._classes is None else selection.bands_of(model, self._classes, self.cells)
+            self._advance = functools.partial(moran.advance, genome, peak, bands, self._capacity, *cells)
+        self._is_lethal = model.lethal
 
     @property
     def births(self) -> int:
@@ -88,12 +114,13 @@ class Population:
     @property
     def cells(self) -> Counts:
         """The slot of every cell."""
-        return self._row[:-1]
+        return self._row[: self._clocks["size"][0]]
 
-    def viable_copies(self, slots: Counts) -> Counts:
-        """[group, cell]."""
-        assert self._seen is not None and self._pieces is not None
-        return counting.unmarked(self._seen, slots, self._pieces)
+    def counts(self, slots: Counts) -> list[Counts]:
+        """[group, cell]: the viable copies, and then all copies if those can change."""
+        assert self._seen is not None
+        marks = [self._seen] if self._absent is None else [self._seen, self._absent.reshape(self._seen.shape)]
+        return [counting.unmarked(each, slots, self._pieces) for each in marks]
 
     def run(self, last_stop: int) -> Iterator[float]:
         """Run to that stop in short stretches, and yield the share of the whole run that each has covered."""
@@ -101,22 +128,45 @@ class Population:
         while clock["stop"] <= last_stop:
             start, change = clock["now"], self._changes[-1][0] if self._changes else len(self._stops)
             stops = self._stops[: min(last_stop, change) + 1]
-            advance(*self._arguments, stops, self.records, self._generator, self._events)
+            self._advance(stops, self.records, self._generator, self._events)
             if clock["stop"] > change:  # that stop is recorded once more, with the new rates
-                clock["now"], clock["area"], clock["stop"] = stops[change], self.records[change, 1], change
+                clock["now"], clock["area"], clock["stop"] = stops[change], self.records["area"][change], change
+                if self._is_lethal:
+                    clock["exposure"] = self.records["exposure"][change]
                 self._take_over(self._changes.pop()[1])
             yield float((clock["now"] - start) / self._stops[-1])
 
 
-def compile_for(model: Model, is_watched: bool) -> None:
-    """Compile the kernel that this model needs in the calling thread, where Ctrl-C can stop it."""
-    _compile(model.finite_length, model.landscape is not None, sum(model.karyotype.copies) > 64, is_watched)
+def compile_for(models: tuple[Model, ...], is_watched: bool, grows: bool) -> None:
+    """Compile the kernels that these models need in the calling thread, where Ctrl-C can stop it."""
+    broad = widest(models)
+    words = min(-(-sum(places_of(broad)) // 64), replication.UNROLLED_WORDS + 1)
+    shape = (broad.finite_length, broad.landscape is not None, words, broad.changes_copies)
+    for has_survival in {model.survival is not None for model in models}:
+        _compile(*shape, broad.lethal, has_survival, is_watched, grows)
 
 
 @functools.cache
-def _compile(finite_length: bool, has_landscape: bool, has_many_words: bool, is_watched: bool) -> None:
-    karyotype, landscape = Karyotype([1], 1 + 64 * has_many_words), (lambda _: 1.0) if has_landscape else None
-    model = Model(karyotype, mu=0, finite_length=finite_length, landscape=landscape)
-    next(
-        Population([Stage(0, 1, model)], 1, np.ones(1), np.random.SeedSequence(0), karyotype.copies, is_watched).run(0)
+def _compile(
+    finite_length: bool,
+    has_landscape: bool,
+    words: int,
+    slips: bool,
+    lethal: bool,
+    has_survival: bool,
+    is_watched: bool,
+    grows: bool,
+) -> None:
+    copies = (1,) + (64,) * (words - 1)
+    model = Model(
+        Karyotype([1] * words, copies),
+        mu=0,
+        finite_length=finite_length,
+        landscape=(lambda _: 1.0) if has_landscape else None,
+        lethal=lethal,
+        survival=(lambda name, viable: 1.0) if has_survival else None,
+        missegregation=0.5 * slips,
+        max_copies=64,
     )
+    founding = Founding(copies, 1, 1 + grows, is_watched)
+    next(Population([Stage(0, 1, model)], founding, np.zeros(1) + 1e-9, np.random.SeedSequence(0)).run(0))

@@ -18,7 +18,8 @@ from qsym.simulation.generator import Words, biased_bits
 
 Floats = NDArray[np.float64]
 Counts = NDArray[np.uint32]
-Bits = tuple[uint64] | Words
+Bits = tuple[uint64, ...] | Words
+UNROLLED_WORDS = 3  # enough for 8 copies of each human chromosome
 Masks = NDArray[np.void]
 MASK = np.dtype([("older", uint64), ("newer", uint64)])
 HALF, LOW = uint64(32), uint64(2**32 - 1)  # a count word holds the older strand's low, the newer's high
@@ -46,14 +47,15 @@ class Genome(NamedTuple):
 
 
 def as_words(bits: NDArray[np.bool_]) -> Bits:
-    """A tuple's length is known to the compiler, so a single word is compiled with no loop around it."""
+    """A tuple's length is known to the compiler, so a few words are compiled with no loop around them."""
     words = np.packbits(np.pad(bits, (0, -len(bits) % 64)), bitorder="little").view("<u8")
-    return (words[0],) if len(words) == 1 else words
+    return tuple(words) if len(words) <= UNROLLED_WORDS else words
 
 
-def genome_of(model: Model, has_lesions: bool) -> Genome:
+def genome_of(model: Model, places: tuple[int, ...], has_lesions: bool) -> Genome:
+    """With so many `places` for each group's chromosomes."""
     karyotype = model.karyotype
-    edges = np.append(0.0, np.cumsum(np.repeat(np.array(karyotype.lengths, float), karyotype.copies)))
+    edges = np.append(0.0, np.cumsum(np.repeat(np.array(karyotype.lengths, float), places)))
     stretches = 32 * len(edges)
     # Each stretch is looked up a little early, so that rounding cannot skip a chromosome.
     guide = np.searchsorted(edges[1:], np.arange(stretches + 1) * (edges[-1] / stretches) * (1 - 1e-12))
@@ -65,7 +67,7 @@ def genome_of(model: Model, has_lesions: bool) -> Genome:
         edges=edges,
         guide=guide.astype(uint32),
         stretches_per_base=stretches / edges[-1],
-        tolerances=np.repeat(np.array(model.tolerances, float), karyotype.copies),
+        tolerances=np.repeat(np.array(model.tolerances, float), places),
         present=as_words(np.ones(len(edges) - 1, bool)),
         # With no lesion a chromosome's strands always agree, so exchanging them changes nothing.
         exchange=uint64((1 - model.p) * 2**64 if has_lesions else 0),
@@ -75,11 +77,15 @@ def genome_of(model: Model, has_lesions: bool) -> Genome:
     )
 
 
-def clone(model: Model, start: tuple[int, ...], cells: int) -> tuple[Masks, Words | None]:
+def beyond(counts: tuple[int, ...], places: tuple[int, ...]) -> NDArray[np.bool_]:
+    """For each place, whether it is past its group's count."""
+    return np.concatenate([np.arange(n) >= count for n, count in zip(places, counts, strict=True)])
+
+
+def clone(is_dead: NDArray[np.bool_], cells: int, finite_length: bool) -> tuple[Masks, Words | None]:
     """The masks and counts of equal cells. A copy that is not viable has one wrong base pair."""
-    is_dead = np.concatenate([np.arange(n) >= w for n, w in zip(model.karyotype.copies, start, strict=True)])
     mask = np.array([(word, word) for word in as_words(is_dead)], MASK)
-    counts = np.tile(is_dead * (uint64(1) << HALF | uint64(1)), cells) if model.finite_length else None
+    counts = np.tile(is_dead * (uint64(1) << HALF | uint64(1)), cells) if finite_length else None
     return np.tile(mask.view(uint64), cells).view(MASK), counts
 
 

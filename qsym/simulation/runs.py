@@ -10,10 +10,10 @@ import numpy as np
 from qsym import _checks
 from qsym.errors import TooLargeError
 from qsym.model import Model
-from qsym.schedule import Schedule, as_schedule
+from qsym.schedule import Schedule, as_schedule, widest
 from qsym.simulation.counting import add_viable_cells
-from qsym.simulation.population import Population, bytes_per_cell
-from qsym.simulation.replication import Counts, Floats
+from qsym.simulation.population import Founding, Population, bytes_per_cell, places_of
+from qsym.simulation.replication import Floats
 from qsym.simulation.selection import Integers
 from qsym.simulation.settling import BATCHES, default_burn_in
 
@@ -42,6 +42,7 @@ class Settings:
     """As `checked_start` gives it; None for the master."""
     census: bool = False
     sample: int = 0
+    founders: int | None = None
 
     def __post_init__(self) -> None:
         duration = _checks.positive("duration", self.duration)
@@ -55,6 +56,12 @@ class Settings:
         )
         if self.sample > self.population:
             raise ValueError(_checks.complaint("sample", self.sample, f"at most the population, {self.population:,}"))
+        if self.founders is not None:
+            allowed = f"a whole number from 1 to the population, {self.population:,}"
+            count = _checks.real(
+                "founders", self.founders, allowed, lambda n: n.is_integer() and 1 <= n <= self.population
+            )
+            vars(self)["founders"] = int(count) if count < self.population else None
         if self.burn_in is not None:
             allowed = f"from 0 to below the duration, {duration:g}, which includes it"
             vars(self)["burn_in"] = _checks.real("burn_in", self.burn_in, allowed, lambda t: 0 <= t < duration)
@@ -75,6 +82,10 @@ class Settings:
         return given | {"seed": self.seed if self.seed < 2**63 else str(self.seed), "stream": STREAM}
 
     @property
+    def grows(self) -> bool:
+        return self.founders is not None
+
+    @property
     def is_watched(self) -> bool:
         return self.census or self.sample > 0
 
@@ -84,20 +95,23 @@ class Settings:
 
 
 SETTINGS = ["population", "duration", "burn_in", "replicates", "seed"]
-OPTIONS = ["census", "sample"]
+OPTIONS = ["census", "sample", "founders"]
 """Settings that a result's attributes list only if they were used."""
 
 
 class Replicate(NamedTuple):
+    mean_fitness: float
+    """After the burn-in; NaN if no cell was left by then."""
     batches: Floats
     """The time average over each of some equal stretches after the burn-in."""
     trace: Floats
     births: int
     loss_time: float
+    cells: Floats
     census: Integers | None
-    """[time, group, viable copies]: the viable cells."""
-    sample: Counts | None
-    """[cell, group]: viable copies."""
+    """[time, kind, group, count]: the viable cells, by the kinds of `Population.counts`."""
+    sample: Floats | None
+    """[kind, cell, group]; NaN where there were too few cells."""
 
 
 def memory_needed(model: Model, settings: Settings) -> int:
@@ -107,7 +121,7 @@ def memory_needed(model: Model, settings: Settings) -> int:
     limits = {
         f"population (about {needed / 1e9:,.1f} GB of memory)": (settings.population, MAX_POPULATION),
         "replicates": (settings.replicates, MAX_REPLICATES),
-        "the number of chromosomes": (sum(karyotype.copies), MAX_CHROMOSOMES),
+        "the number of chromosomes": (sum(places_of(model)), MAX_CHROMOSOMES),
         "mu": (model.mu, MAX_MU),
         "population × duration × the greatest rate": (settings.population * settings.duration * fastest, MAX_EVENTS),
         "a length, at finite length,": (max(karyotype.lengths) * model.finite_length, MAX_FINITE_LENGTH),
@@ -123,36 +137,49 @@ def run_replicate(
 ) -> Replicate:
     """One run, which depends on nothing but these arguments. `tick` hears of progress, and may raise."""
     stages = as_schedule(process).stages(settings.duration)
-    model = stages[0].model
+    model, tick = widest(as_schedule(process).models), tick or (lambda _: None)
     edges = np.linspace(settings.for_model(process).burn_in or 0, settings.duration, BATCHES + 1)
     stops, places = np.unique([*edges, *settings.times, *(stage.begin for stage in stages)], return_inverse=True)
-    places = places[: -len(stages)]
+    at_edges, at_times = places[: len(edges)], places[len(edges) : -len(stages)]
     seed = np.random.SeedSequence(settings.seed, spawn_key=(replicate,))
-    population = Population(
-        stages, settings.population, stops, seed, settings.start or model.karyotype.copies, settings.is_watched
-    )
-    tick = tick or (lambda _: None)
-    groups, census, sample = len(model.karyotype.copies), None, None
-    if settings.census:
-        census = np.zeros((TRACE_POINTS, groups, model.most_copies + 1), np.int64)
-    for time, stop in enumerate(places[len(edges) :] if settings.census else [len(stops) - 1]):
+    start, founders = settings.start or model.karyotype.copies, settings.founders or settings.population
+    population = Population(stages, Founding(start, founders, settings.population, settings.is_watched), stops, seed)
+
+    kinds, groups = 1 + widest(stage.model for stage in stages).changes_copies, len(start)
+    census = np.zeros((TRACE_POINTS, kinds, groups, model.most_copies + 1), np.int64) if settings.census else None
+    for time, stop in enumerate(at_times if settings.census else at_times[-1:]):
         for covered in population.run(stop):
             tick(covered)
         if census is not None:
             for slots in np.array_split(population.cells, 1 + population.cells.size * groups // _COUNTS_AT_ONCE):
-                viable_copies = population.viable_copies(slots)
-                add_viable_cells(viable_copies, viable_copies, census[time])
+                counts = population.counts(slots)
+                for kind, histogram in zip(counts, census[time], strict=True):
+                    add_viable_cells(counts[0], kind, histogram)
                 tick(0)
+    sample = None
     if settings.sample:
-        drawn = np.random.default_rng(seed.spawn(1)[0]).choice(population.cells, settings.sample, replace=False)
-        sample = population.viable_copies(drawn).T
-    fitness, integral = (population.records[places] / settings.population).T
-    batches = np.diff(integral[: len(edges)]) / np.diff(edges)
-    return Replicate(batches, fitness[len(edges) :], population.births, population.loss_time, census, sample)
+        cells, sample = population.cells, np.full((kinds, settings.sample, groups), np.nan)
+        drawn = np.random.default_rng(seed.spawn(1)[0]).choice(cells, min(settings.sample, cells.size), replace=False)
+        sample[:, : drawn.size] = np.transpose(population.counts(drawn), (0, 2, 1))
+
+    averaged, traced = population.records[at_edges], population.records[at_times]
+    with np.errstate(invalid="ignore"):  # no cell, no fitness
+        if model.lethal or settings.grows:
+            batches = np.diff(averaged["area"]) / np.diff(averaged["exposure"])
+            mean = (averaged["area"][-1] - averaged["area"][0]) / np.ptp(averaged["exposure"])
+        else:
+            batches = np.diff(averaged["area"] / settings.population) / np.diff(edges)
+            mean = batches.mean()
+        trace = (
+            np.gradient(traced["area"]) / np.gradient(traced["exposure"])
+            if model.lethal
+            else traced["rate"] / traced["cells"]
+        )
+    return Replicate(mean, batches, trace, population.births, population.loss_time, traced["cells"], census, sample)
 
 
 def result_bytes(model: Model, settings: Settings) -> int:
     """For all replicates, with the copies made on the way."""
     groups = len(model.karyotype.copies)
     values = TRACE_POINTS * (1 + settings.census * groups * (model.most_copies + 1)) + settings.sample * groups
-    return 40 * settings.replicates * values
+    return (40 + 16 * model.changes_copies) * settings.replicates * values

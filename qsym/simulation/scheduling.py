@@ -58,7 +58,7 @@ def run_jobs(
                 raise CancelledError
 
         if isinstance(pool, ThreadPoolExecutor):
-            compile_for(as_schedule(job[0]).models[0], job[1].is_watched)
+            compile_for(as_schedule(job[0]).models, job[1].is_watched, job[1].grows)
         pending[pool.submit(run_replicate, *job, tick if isinstance(pool, ThreadPoolExecutor) else None)] = key
 
     with contextlib.ExitStack() as stack:

@@ -43,11 +43,12 @@ class Bands(NamedTuple):
     """The total rate in each band."""
     classes: Counts
     """The class of the cell in each slot."""
+    slowest: int
 
 
-def peak_of(model: Model) -> Peak:
-    is_last = np.zeros(sum(model.karyotype.copies), bool)
-    is_last[np.cumsum(model.karyotype.copies) - 1] = True
+def peak_of(model: Model, places: tuple[int, ...]) -> Peak:
+    is_last = np.zeros(sum(places), bool)
+    is_last[np.cumsum(places) - 1] = True
     return Peak(model.k, as_words(is_last), as_words(~is_last))
 
 
@@ -71,7 +72,7 @@ def bands_of(model: Model, classes: Counts, cells: Counts) -> Bands:
     if sizes.max() < cells.size:
         cells[:] = cells[np.argsort(bands.astype(np.uint16)[classes[cells]], kind="stable")]
     bounds, sums = np.append(0, sizes.cumsum()), np.bincount(bands, members * rates).astype(float)
-    return Bands(strides, rates, viable, bands, ceilings, bounds, sums, classes)
+    return Bands(strides, rates, viable, bands, ceilings, bounds, sums, classes, int(rates.argmin()))
 
 
 @inlined
@@ -86,7 +87,7 @@ def is_fit(peak: Peak, dead: Words) -> bool:
 
 
 @inlined
-def _swap(row: Counts, one: int, other: int) -> None:
+def swap(row: Counts, one: int, other: int) -> None:
     row[uint64(one)], row[uint64(other)] = row[uint64(other)], row[uint64(one)]
 
 
@@ -102,7 +103,7 @@ def draw_on_peak(peak: Peak, fit: int, population: int, total: float, aim: float
 def settle_on_peak(row: Counts, place: int, fit: int, now_fit: bool) -> int:
     """Move the new cell at `place` to its side of the row. Returns the number of fit cells."""
     was_fit = place < fit
-    _swap(row, place, place + (was_fit != now_fit) * (fit - was_fit - place))
+    swap(row, place, place + (was_fit != now_fit) * (fit - was_fit - place))
     return fit + now_fit - was_fit
 
 
@@ -130,6 +131,15 @@ def draw_in_bands(bands: Bands, row: Counts, proposed: float, rng: Words) -> int
 
 
 @inlined
+def extend_bands(bands: Bands, cell: int) -> int:
+    """Add a cell of the slowest class at the end of the row, for a daughter to replace. Returns 1 if it is viable."""
+    bands.classes[cell] = bands.slowest
+    bands.bounds[-1] += 1
+    bands.sums[-1] += bands.rates[bands.slowest]
+    return bands.viable[bands.slowest]
+
+
+@inlined
 def settle_in_bands(bands: Bands, row: Counts, place: int, replaced: int, dead: Words) -> int:
     """Move the new cell at `place`, where the cell of slot `replaced` stood, to its band.
 
@@ -150,7 +160,7 @@ def settle_in_bands(bands: Bands, row: Counts, place: int, replaced: int, dead: 
         step = 1 if band < target else -1
         bound = band + (step > 0)
         edge = bands.bounds[bound] - (step > 0)
-        _swap(row, place, edge)
+        swap(row, place, edge)
         bands.bounds[bound] -= step
         place, band = edge, band + step
     return bands.viable[after] - bands.viable[before]

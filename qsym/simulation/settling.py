@@ -12,7 +12,7 @@ _NOTICEABLE = 1e-3
 
 
 def _rates(model: Model) -> Floats:
-    return np.array([1, model.k]) if model.landscape is None else model.landscape
+    return np.array([model.k if model.lethal else 1, model.k]) if model.landscape is None else model.landscape
 
 
 def _spare_effect(model: Model, start: Founder, division_rate: float, times: Floats) -> Floats:
@@ -34,7 +34,10 @@ def default_burn_in(model: Model, duration: float, start: Founder = None) -> flo
 
 def drift(model: Model, burn_in: float, batches: Floats, founder: Founder = None) -> str | None:
     """Why the averages, by replicate and by stretch after the burn-in, are not of a steady state; or None."""
-    mean, time = batches.mean(), np.linspace(-0.5, 0.5, BATCHES)
+    if np.isnan(batches).any():  # dying out is a result
+        return None
+    # With death the mean fitness can be 0, so changes are measured against k.
+    mean, time = model.k if model.lethal else batches.mean(), np.linspace(-0.5, 0.5, BATCHES)
     deviations = batches - batches.mean(axis=1, keepdims=True)
     change = deviations.mean(axis=0) @ time / (time @ time)
     scatter = np.sqrt(((deviations - change * time) ** 2).sum() / (batches.size - len(batches) - 1))
@@ -46,7 +49,7 @@ def drift(model: Model, burn_in: float, batches: Floats, founder: Founder = None
     for shift, limit in ((change, 5 * error), (-start, 6 * start_error)):
         if abs(shift) > max(limit, _NOTICEABLE * mean):
             return f"the mean fitness still moved by {shift / mean:+.1%} after the burn-in of {burn_in:g}"
-    room_to_fall = 1 - _rates(model).min() / mean
+    room_to_fall = 1 - (0 if model.lethal else _rates(model).min() / mean)
     if min(room_to_fall, _spare_effect(model, founder, mean, np.array([burn_in]))[0]) > 3 * _NOTICEABLE:
         return f"spare copies were still decaying after the burn-in of {burn_in:g}"
     return None

@@ -23,6 +23,7 @@ from qsym.sweeps.store import Store
 from qsym.sweeps.theory import solve_grid
 
 _BYTES_PER_POINT = 48
+_SETTINGS = [*SETTINGS, "founders"]
 
 
 def sweep(
@@ -40,7 +41,7 @@ def sweep(
     axes
         Values for any of the model's parameters, or for ``copies`` or ``lengths``.
     simulate
-        Keyword arguments of `simulate`, or None for the theory alone.
+        Keyword arguments of `simulate`, except `start`, `census` and `sample`; or None for the theory alone.
     executor
         Where simulations run: a `concurrent.futures` executor or a ``dask.distributed.Client``.
         By default, on every local core. It never changes the result.
@@ -78,7 +79,7 @@ def sweep(
     with contextlib.closing(Store(store)) as kept:
         if settings and options.get("seed") is None and kept.description:
             settings = dataclasses.replace(settings, seed=kept.description["seed"])
-        runs = {name: getattr(settings, name, None) for name in SETTINGS}
+        runs = {name: getattr(settings, name, None) for name in _SETTINGS}
         kept.claim({"model": described["model"], "axes": described["axes"], "stream": STREAM, **runs})
         fitness, retained = solve_grid(grid, kept, fail)
         variables = {"mean_fitness": (list(axes), fitness), "retained_chromosomes": (list(axes), retained)}
@@ -103,8 +104,8 @@ def sweep(
 def _checked_options(simulate: Any) -> dict[str, Any]:
     if not isinstance(simulate, Mapping | None):
         raise TypeError(_checks.complaint("simulate", simulate, "a dict of simulate's arguments, or None"))
-    for name in set(simulate or ()) - {*SETTINGS, "workers"}:
-        raise ValueError(_checks.unknown("simulation setting", name, [*SETTINGS, "workers"]))
+    for name in set(simulate or ()) - {*_SETTINGS, "workers"}:
+        raise ValueError(_checks.unknown("simulation setting", name, [*_SETTINGS, "workers"]))
     return dict(simulate or {})
 
 
@@ -115,7 +116,7 @@ def _warn(result: xr.Dataset, failures: list[dict[str, Any]]) -> None:
         lines += [f"At {failure['point']}: {failure['error']}" for failure in failures[:5]]
         warnings.warn("\n".join(lines), FailedPointWarning, stacklevel=3)
     if "settled" in result:
-        ran = result["simulated_mean_fitness"].notnull().all("replicate")
+        ran = (result["simulated_mean_fitness"].notnull() | result["loss_time"].notnull()).all("replicate")
         if drifting := int((ran & ~result["settled"]).sum()):
             message = f"{drifting} of {points} points have not settled (see 'settled'). Use a longer duration"
             warnings.warn(message, DriftWarning, stacklevel=3)

@@ -11,7 +11,7 @@ import numpy as np
 
 from qsym import _checks
 from qsym.karyotype import Karyotype
-from qsym.model import Model
+from qsym.model import DEATH_DEFAULTS, Model
 
 CONTINUOUS = ("k", "mu", "epsilon", "repair", "segregation")
 """The parameters that the compiled theory takes as arrays."""
@@ -24,6 +24,7 @@ _PARAMETERS = (
     "finite_length",
     "alphabet",
     "landscape",
+    *DEATH_DEFAULTS,
 )
 
 Index = tuple[int, ...]
@@ -42,7 +43,8 @@ class Grid:
         if "k" in axes and model.landscape is not None:
             raise ValueError("k has no effect on a model with a landscape, so it cannot be swept")
         self.model = model
-        self.axes = {name: _checked_values(model, name, values) for name, values in axes.items()}
+        lenient = _lenient(model).replace(lethal=model.lethal or "lethal" in axes)
+        self.axes = {name: _checked_values(lenient, name, values) for name, values in axes.items()}
         self.labels = {name: _labels(name, values) for name, values in self.axes.items()}
         self.shape = tuple(map(len, self.axes.values()))
         self.size = math.prod(self.shape)
@@ -109,22 +111,24 @@ def point_seed(seed: int, model: Model) -> int:
     process = [seed, karyotype.lengths, karyotype.copies, model.k, model.mu, model.repair, model.p]
     digest = hashlib.sha256(json.dumps([*process, model.tolerances, model.finite_length, model.alphabet]).encode())
     digest.update(b"" if model.landscape is None else model.landscape.astype("<f8").tobytes())
+    if model.lethal:
+        digest.update(json.dumps([model.betas, model.most_copies]).encode())
+        digest.update(b"" if model.survival is None else model.survival.astype("<f8").tobytes())
     return int.from_bytes(digest.digest()[:8]) >> 1
 
 
 def _lenient(model: Model) -> Model:
     """The model without the settings that tie one parameter to another."""
-    return model.replace(landscape=None, finite_length=False, tolerance=0, mu=0)
+    return model.replace(landscape=None, finite_length=False, tolerance=0, mu=0, survival=None, missegregation=0)
 
 
-def _checked_values(model: Model, name: str, values: Any) -> list[Any]:
+def _checked_values(lenient: Model, name: str, values: Any) -> list[Any]:
     """Plain Python values, each valid by itself. A combination that is not valid fails as a point."""
     if not _checks.is_sequence(values):
         raise TypeError(_checks.complaint(f"the axis {name}", values, "a list of values"))
     values = np.asarray(values).tolist() if hasattr(values, "ndim") else list(map(_checks.unwrap, values))
     if not values:
         raise ValueError(_checks.complaint(f"the axis {name}", values, "a list of at least one value"))
-    lenient = _lenient(model)
     if name in CONTINUOUS and all(type(value) is float for value in values):
         for extreme in (np.min(values), np.max(values)):  # either is NaN if any value is
             lenient.replace(**{name: extreme})
@@ -142,7 +146,7 @@ def _checked_values(model: Model, name: str, values: Any) -> list[Any]:
 
 def _labels(name: str, values: list[Any]) -> Any:
     """A coordinate: the values themselves, or text for those that are not single values."""
-    if name == "landscape":
+    if name in ("landscape", "survival"):
         return np.arange(len(values))
     if name == "karyotype":
         values = [karyotype._summary() for karyotype in values]

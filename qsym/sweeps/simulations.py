@@ -18,7 +18,7 @@ from qsym.sweeps.grid import Grid, Index, changed, point_seed
 from qsym.sweeps.store import Store
 from qsym.sweeps.theory import Fail
 
-BYTES_PER_REPLICATE = 8 * (BATCHES + 4)
+BYTES_PER_REPLICATE = 8 * (BATCHES + 5)
 
 
 def choose_executor(grid: Grid, settings: Settings, executor: Any, workers: int | None) -> Executor | int:
@@ -42,7 +42,7 @@ def simulate_grid(
 ) -> tuple[dict[str, Any], int]:
     """The Dataset's variables, and the number of stored runs whose loss time is unknown."""
     runs = np.full((*grid.shape, settings.replicates, BATCHES + 1), np.nan)  # the batches, then the births
-    losses, unknown_losses = np.full(runs.shape[:-1], np.nan), 0
+    ends, unknown_losses = np.full((*runs.shape[:-1], 2), np.nan), 0  # the loss time and the mean fitness
     seeds, burn_ins = np.full(grid.shape, -1), np.full(grid.shape, np.nan)
 
     def key(index: Index, replicate: int, kind: str = "run") -> str:
@@ -61,18 +61,19 @@ def simulate_grid(
                 fail(index, error)
                 continue
             seeds[index], burn_ins[index] = own.seed, own.burn_in
-            for replicate in np.flatnonzero(np.isnan(runs[index][:, 0])).tolist():
+            for replicate in np.flatnonzero(np.isnan(runs[index][:, -1])).tolist():
                 yield (index, replicate), (model, own, replicate)
 
     if store.description:
         for index, replicate in itertools.product(np.ndindex(grid.shape), range(settings.replicates)):
             stored, loss = store.get(key(index, replicate)), store.get(key(index, replicate, "loss"))
             if stored is not None and loss is not None:
-                runs[index][replicate], losses[index][replicate] = stored, loss[0]
+                runs[index][replicate], ends[index][replicate] = stored, loss
             # Older stores hold no loss time. A run that plainly collapsed is repeated to find it.
             elif stored is not None and stored[:-1].min() > _lowest_with_viable_cells(grid.model_at(index)):
                 runs[index][replicate], unknown_losses = stored, unknown_losses + 1
-    with contextlib.closing(run_jobs(unfinished(), int(np.isnan(runs[..., 0]).sum()), executor)) as arrivals:
+                ends[index][replicate, 1] = stored[:-1].mean()
+    with contextlib.closing(run_jobs(unfinished(), int(np.isnan(runs[..., -1]).sum()), executor)) as arrivals:
         for results in arrivals:
             finished = {}
             for (index, replicate), result in results:
@@ -80,19 +81,20 @@ def simulate_grid(
                     fail(index, result)
                 else:
                     runs[index][replicate] = finished[key(index, replicate)] = np.append(result.batches, result.births)
-                    losses[index][replicate] = result.loss_time
-                    finished[key(index, replicate, "loss")] = np.array([result.loss_time])
+                    ends[index][replicate] = finished[key(index, replicate, "loss")] = np.array(
+                        [result.loss_time, result.mean_fitness]
+                    )
             store.put(finished)
 
     settled = np.zeros(grid.shape, bool)
     for index in np.ndindex(grid.shape):
-        if not np.isnan(runs[index]).any():
+        if not np.isnan(runs[index][:, -1]).any():
             settled[index] = drift(grid.model_at(index), float(burn_ins[index]), runs[index][:, :-1]) is None
     axes = list(grid.axes)
     variables = {
-        "simulated_mean_fitness": ([*axes, "replicate"], runs[..., :-1].mean(axis=-1)),
+        "simulated_mean_fitness": ([*axes, "replicate"], ends[..., 1]),
         "births": ([*axes, "replicate"], np.nan_to_num(runs[..., -1]).astype(np.int64)),
-        "loss_time": ([*axes, "replicate"], losses),
+        "loss_time": ([*axes, "replicate"], ends[..., 0]),
         "point_seed": (axes, seeds),
         "burn_in": (axes, burn_ins),
         "settled": (axes, settled),

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _APPLICATION = int.from_bytes(b"qsym")
 
 
@@ -62,7 +62,8 @@ class Store:
             with self._explained(), self._database as database:
                 database.execute("BEGIN")
                 database.execute(f"PRAGMA application_id = {_APPLICATION}")
-                database.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+                # Version 1 knows no founders, so its reader would take such runs for others.
+                database.execute(f"PRAGMA user_version = {2 if description.get('founders') else 1}")
                 database.execute("CREATE TABLE sweep (description TEXT)")
                 database.execute("CREATE TABLE pieces (key TEXT PRIMARY KEY, doubles BLOB)")
                 database.execute("INSERT INTO sweep VALUES (?)", [json.dumps(description)])

@@ -82,7 +82,7 @@ def _block_size(model: Model, chances: Array) -> int:
 
 
 def _solve(model: Model) -> tuple[float, float]:
-    if model.finite_length:
+    if model.finite_length or model.changes_copies:
         return answer("mean_fitness", model), math.nan
     fitness, retained = answer("retained_copies", model)
     return fitness, sum(retained)

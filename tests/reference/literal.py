@@ -44,14 +44,19 @@ def is_viable(chromosome, master, tolerance):
     return lesions <= tolerance
 
 
-def divide(cell, epsilon, repair, p, alphabet, rng):
-    """The two daughters; each chromosome's older strand goes to the first with chance p."""
+def divide(cell, epsilon, repair, p, alphabet, rng, betas=None):
+    """The two daughters; each chromosome's older strand goes to the first with chance p.
+
+    With its group's chance in `betas`, both of its sisters go to one daughter instead.
+    """
     first, second = [[] for _ in cell], [[] for _ in cell]
     for g, group in enumerate(cell):
         for older, newer, side in group:
             from_older = replicate(older, side, epsilon, repair, alphabet, rng)
             from_newer = replicate(newer, 1 - side, epsilon, repair, alphabet, rng)
             gets_older, gets_newer = (first, second) if rng.random() < p else (second, first)
+            if betas and rng.random() < betas[g]:
+                gets_older = gets_newer = rng.choice([first, second])
             gets_older[g].append(from_older)
             gets_newer[g].append(from_newer)
     return first, second
@@ -145,3 +150,42 @@ def simulate(
         total -= rates[removed]
         cells[removed], rates[removed] = cells[-1], rates[-1]
         del cells[-1], rates[-1]
+
+
+def simulate_with_death(
+    *,
+    lengths,
+    copies,
+    k,
+    mu,
+    repair,
+    p,
+    tolerances,
+    alphabet,
+    landscape,
+    betas,
+    survival,
+    max_copies,
+    population,
+    founders,
+    duration,
+    seed,
+):
+    """The cells left at the end, their chromosomes in all, and the daughters that lived less the divisions."""
+    epsilon, rng = mu / np.dot(lengths, copies), random.Random(seed)
+    masters = _masters(lengths, alphabet, rng)
+
+    def lives(cell):
+        viable = _viable_copies(cell, masters, tolerances)
+        if not all(viable) or (any(betas) and max(map(len, cell)) > max_copies):
+            return False
+        return survival is None or rng.random() < np.prod([row[w] for row, w in zip(survival, viable, strict=True)])
+
+    cells, time, gained = [[[(*master, 0)] * n for master, n in zip(masters, copies, strict=True)]] * founders, 0.0, 0
+    while cells and (time := time + rng.expovariate(k * len(cells))) < duration:
+        parent = cells.pop(rng.randrange(len(cells)))
+        living = list(filter(lives, divide(parent, epsilon, repair, p, alphabet, rng, betas)))
+        cells, gained = cells + living, gained + len(living) - 1
+        if len(cells) > population:
+            cells.pop(rng.randrange(len(cells)))
+    return len(cells), sum(len(group) for cell in cells for group in cell), gained

@@ -46,7 +46,7 @@ def test_bits_are_independent_with_the_given_chance(chance):
 @pytest.mark.parametrize("copies", [[1, 2, 3], [1] * 64, [63, 2, 5], [3, 140, 1, 50]])
 def test_viability_by_carries_holds_across_words(copies):
     check = numba.njit(lambda peak, dead: is_fit(peak, dead))
-    peak, rng, outcomes = peak_of(model([1] * len(copies), copies)), np.random.default_rng(1), set()
+    peak, rng, outcomes = peak_of(model([1] * len(copies), copies), copies), np.random.default_rng(1), set()
     for _ in range(300):
         groups = [np.arange(n) != rng.integers(n) for n in copies]  # one viable copy in each
         groups[rng.integers(len(copies))][:] |= rng.random() < 0.5

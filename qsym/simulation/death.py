@@ -1,0 +1,134 @@
+"""The exact process when daughters can die. Like `moran`, it knows the rules of the biology and no formula.
+
+Every cell is viable and divides at rate k. It is replaced by those of its daughters that live. Only if there are then
+too many cells is one removed, uniformly. So the population can grow, shrink and die out.
+"""
+
+import inspect
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy import int64, uint64
+from numpy.typing import NDArray
+
+from qsym import _jit
+from qsym._jit import inlined
+from qsym.simulation import generator, mismatches, missegregation, replication, selection
+from qsym.simulation.counting import Pieces
+from qsym.simulation.generator import Words, exponential, uniform
+from qsym.simulation.mismatches import Hits, apply_hits, draw_hits, mutate_sites
+from qsym.simulation.missegregation import Slips, missegregate
+from qsym.simulation.replication import Counts, Floats, Genome, Masks, prefetch_cell, segregate
+from qsym.simulation.selection import Peak, is_fit, swap
+
+
+class Survival(NamedTuple):
+    pieces: Pieces
+    factors: Floats
+    """[group, viable copies]."""
+
+
+@inlined
+def _chance_to_live(survival: Survival, dead: Words) -> float:
+    chance, viable = 1.0, 0
+    for piece in survival.pieces:
+        viable += _jit.popcount(~dead[piece["word"]] & piece["bits"])
+        if piece["is_last"]:
+            chance, viable = chance * survival.factors[piece["group"], uint64(viable)], 0
+    return chance
+
+
+@_jit.kernel(
+    "".join(map(inspect.getsource, (_jit, generator, mismatches, missegregation, replication, selection))),
+    allocates=False,
+)
+def advance(
+    genome: Genome,
+    peak: Peak,
+    survival: Survival | None,
+    slips: Slips | None,
+    masks: Masks,
+    counts: Words | None,
+    hits: Hits | None,
+    row: Counts,
+    dead: Words,
+    seen: Words | None,
+    clocks: NDArray[np.void],
+    stops: Floats,
+    records: NDArray[np.void],
+    rng_state: Words,
+    events: int,
+) -> None:
+    """As `moran.advance`. The area that it records is the daughters that lived, less the divisions."""
+    clock, capacity = clocks[0], row.size - 1
+    now, area, exposure, wait, loss = clock["now"], clock["area"], clock["exposure"], clock["wait"], clock["loss"]
+    size, stop, daughter, divisions = clock["size"], clock["stop"], clock["daughter"], clock["divisions"]
+    mismatch, slip, rng = clock["mismatch"], clock["slip"], _jit.stack_words()
+    aim, later_aim, doom = clock["aim"], clock["later_aim"], clock["doom"]
+    rng[0], rng[1], rng[2], rng[3] = rng_state[0], rng_state[1], rng_state[2], rng_state[3]
+    for _ in range(events):
+        if wait < 0:
+            wait = exponential(rng) / (peak.k * size) if size else math.inf
+        while stop < stops.size and stops[stop] <= now + wait:
+            record = records[stop]
+            record["area"], record["cells"], record["exposure"] = area, size, exposure + size * (stops[stop] - now)
+            stop += 1
+        if stop == stops.size:
+            break
+        now, exposure, wait, divisions = now + wait, exposure + size * wait, -1.0, divisions + 1
+
+        # Parents' and victims' numbers are drawn turns ahead, so that their memory can be on its way.
+        place, victim = min(int64(aim * size), size - 1), int64(doom * (size + 1))
+        aim, later_aim, doom = later_aim, uniform(rng), uniform(rng)
+        parent, sister = int64(row[uint64(place)]), int64(row[uint64(size)])
+        for ahead in (later_aim * size, doom * (size + 1)):
+            cell = int64(row[uint64(int64(ahead))])
+            prefetch_cell(genome, masks, counts, cell)
+            if slips is not None:
+                _jit.prefetch(masks, (cell + 1) * len(genome.present) - 1)
+                _jit.prefetch(slips.absent, cell * len(genome.present))
+                _jit.prefetch(slips.absent, (cell + 1) * len(genome.present) - 1)
+        segregate(genome, masks, counts, parent, sister, rng)
+        overflowing = 0  # a bit for each daughter
+        if slips is not None:
+            slip, overflowing = missegregate(slips, masks, parent, sister, slip, rng)
+        if hits is not None:  # noqa: SIM102  numba drops a branch only on a bare test for None
+            if daughter * len(genome.present) >= hits.size:
+                mismatch, daughter = draw_hits(genome, hits, mismatch, rng), 0
+
+        living = 0  # the same
+        for is_second in (False, True):
+            cell = sister if is_second else parent
+            if hits is not None:
+                apply_hits(genome, masks, cell, hits, daughter + is_second, dead)
+            if counts is not None:
+                mismatch = mutate_sites(genome, masks, counts, cell, dead, mismatch, rng)
+            lives = is_fit(peak, dead)
+            if survival is not None:
+                lives &= uniform(rng) < _chance_to_live(survival, dead)
+            living |= int64(lives) << is_second
+            if seen is not None:
+                for w in range(len(genome.present)):
+                    seen[uint64(cell), w] = dead[w]
+        daughter, living = daughter + 2, living & ~overflowing
+
+        if living == 3:
+            area += 1
+            if size < capacity:
+                size += 1
+            else:
+                swap(row, victim, size)
+        elif living == 2:
+            swap(row, place, size)
+        elif living == 0:
+            area, size = area - 1, size - 1
+            swap(row, place, size)
+            if size == 0:
+                loss = now
+
+    rng_state[0], rng_state[1], rng_state[2], rng_state[3] = rng[0], rng[1], rng[2], rng[3]
+    clock["now"], clock["area"], clock["exposure"], clock["wait"], clock["loss"] = now, area, exposure, wait, loss
+    clock["size"], clock["stop"], clock["daughter"], clock["divisions"] = size, stop, daughter, divisions
+    clock["mismatch"], clock["slip"] = mismatch, slip
+    clock["aim"], clock["later_aim"], clock["doom"] = aim, later_aim, doom
