@@ -11,12 +11,14 @@ from pathlib import Path
 
 import numpy as np
 import peer
+import plain_numpy
 
 import qsym
 from qsym import Karyotype, Model
 
 ROUNDS = 5
 HUMAN = Model(Karyotype.preset("human", sex="XX"), mu=1)
+TUMOUR = Model(HUMAN.karyotype, k=1, mu=0, lethal=True, missegregation=0.0025)
 
 # name: (groups, copies, length, μ, cells, duration, burn-in, target as a multiple of rebop)
 WORKLOADS = {
@@ -64,6 +66,22 @@ def against_rebop() -> None:
             print(f"  {label:26}{rate / 1e6:6.2f} M/s {rate / baseline:6.1f} ×  mean fitness {fitness:.3f}  {wanted}")
 
 
+def tumours() -> None:
+    print("\nHuman, 100,000 cells")
+    rows = in_turn(
+        {
+            "fixed copies, μ = 1": partial(timed, HUMAN, 10**5, 20),
+            "tumour, β = 0.0025": partial(timed, TUMOUR, 10**5, 100),
+            "tumour with ε = 1e-10": partial(timed, TUMOUR.replace(epsilon=1e-10), 10**5, 100),
+            "tumour with survival scores": partial(timed, TUMOUR.replace(survival="laughney2015"), 10**5, 100),
+            "tumour, plain numpy": partial(plain_numpy.run, TUMOUR.karyotype.copies, 0.0025, 10**5, 20),
+        }
+    )
+    baseline = next(iter(rows.values()))[0]
+    for label, (rate, fitness) in rows.items():
+        print(f"  {label:32}{rate / 1e6:6.2f} M/s {rate / baseline:6.2f} ×  mean fitness {fitness:.3f}")
+
+
 def alone(model: Model, population: int, duration: float, census: bool = False) -> tuple[float, float]:
     """Births per second and peak memory in MB. It needs Linux, and a process of its own."""
     rate = timed(model, population, duration, census=census)[0]
@@ -80,6 +98,7 @@ def scaling() -> None:
         "human, 10^5 cells, with a census": (HUMAN, 10**5, 10, True),
         "human, 10^6 cells": (HUMAN, 10**6, 3),
         "human, 10^7 cells": (HUMAN, 10**7, 0.5),
+        "tumour, 10^7 cells": (TUMOUR, 10**7, 3),
         "2 × 2, 10 bases, 10^5 cells": (finite(10), 10**5, 20),
         "2 × 2, 10^9 bases, 10^5 cells": (finite(10**9), 10**5, 20),
     }
@@ -96,4 +115,5 @@ def scaling() -> None:
 
 if __name__ == "__main__":
     against_rebop()
+    tumours()
     scaling()

@@ -16,6 +16,9 @@ HUMAN = Model(Karyotype.preset("human", sex="XX"), k=100, mu=2, repair=0)
 MANY = Model(Karyotype(range(1000, 2000), 10), k=1000, mu=3, repair=0, segregation="immortal")
 CLASSES = Model(Karyotype([1, 2, 3, 4, 5], 9), mu=1, repair=0.3, segregation=0.9, tolerance=1)
 EIGHT = Model(Karyotype([10] * 8, 2), mu=1, finite_length=True)
+TUMOUR = Model(HUMAN.karyotype, k=1, mu=0, lethal=True, missegregation=0.0025)
+MUTATING = TUMOUR.replace(epsilon=1e-10)
+RATES = {"mu": np.linspace(0, 3, 100), "missegregation": np.geomspace(1e-5, 0.2, 100)}
 PLANE = {"mu": np.linspace(0, 3, 1000), "repair": np.linspace(0, 1, 1000)}
 
 
@@ -77,6 +80,10 @@ def main() -> None:
         **{f"mean_fitness, human, p = {p}": (qsym.mean_fitness, HUMAN.replace(segregation=p)) for p in (0.5, 1, 0.98)},
         "mean_fitness, 1,000 groups × 10, immortal": (qsym.mean_fitness, MANY),
         "lineage, human, 200 divisions up to 10^9": (qsym.lineage, HUMAN, np.geomspace(1, 1e9, 200).round()),
+        "mean_fitness, tumour": (qsym.mean_fitness, TUMOUR),
+        "mean_fitness, tumour with mutation": (qsym.mean_fitness, MUTATING),
+        "census of 1,000 divisions, tumour": (qsym.census, TUMOUR, np.linspace(0, 1000, 200)),
+        "census of 1,000 divisions, tumour with mutation": (qsym.census, MUTATING, np.linspace(0, 1000, 200)),
         "steady_state, 10^5 classes": (qsym.steady_state, CLASSES),
         "trajectory to t = 10, 10^5 classes": (qsym.trajectory, CLASSES, np.linspace(0, 10, 21)),
         **{f"finite length, 2 × 10 bases × {n}": (qsym.mean_fitness, figure(n)) for n in (1, 2, 5)},
@@ -88,6 +95,8 @@ def main() -> None:
     for label, (function, *arguments) in cases.items():
         seconds = timeit.repeat(functools.partial(function, *arguments), number=1, repeat=4)[1:]
         print(f"{label:56}{np.median(seconds):9.2g} s")
+    seconds = timeit.timeit(lambda: qsym.sweep(TUMOUR, RATES), number=1)
+    print(f"{'sweep 100 × 100 over μ and β, tumour':56}{seconds:9.2g} s")
 
 
 if __name__ == "__main__":
