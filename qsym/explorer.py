@@ -26,7 +26,7 @@ try:
 except ImportError:
     raise missing_extra("ipywidgets", "lab") from None
 
-_SIMULATION = {"population": 1000, "duration": 100, "replicates": 4, "seed": 1}
+_SIMULATION: dict[str, Any] = {"population": 1000, "duration": 100, "replicates": 4, "seed": 1}
 _POINTS = "A hollow point had not settled. So few cells can lose a rare best class, and fall below the curve."
 _PRESS = " With imperfect repair the time course takes some seconds: press its button."
 

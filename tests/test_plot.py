@@ -80,3 +80,14 @@ def test_the_map_has_a_row_for_each_group_and_takes_names_literally(ax):
     course = qsym.census(qsym.Model(Karyotype([5, 3], [1, 3], names=[r"$\notacommand$", "b"]), mu=1), [0, 1, 2])
     plot.census_map(course, count=1, ax=ax).figure.canvas.draw()
     np.testing.assert_array_equal(ax.collections[0].get_array(), course["viable_copies"].sel(count=1).T)
+
+
+@pytest.mark.filterwarnings("ignore::qsym.DriftWarning")
+def test_the_heat_map_has_every_sampled_cell(ax):
+    tumour = qsym.Model(Karyotype([1, 1, 1], 2), k=1, mu=0, lethal=True, missegregation=0.05)
+    run = qsym.simulate(tumour, population=50, duration=20, replicates=2, seed=1, sample=12)
+    rows = plot.sampled_cells(run, replicate=1, ax=ax).collections[0].get_array().tolist()
+    assert sorted(rows) == sorted(run["sample_copies"][1].values.tolist())
+    extinct = qsym.simulate(tumour.replace(mu=50), population=5, replicates=1, seed=1, sample=2)
+    with pytest.raises(ValueError, match="died out"):
+        plot.sampled_cells(extinct, ax=ax)

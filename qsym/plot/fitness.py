@@ -41,7 +41,8 @@ def _points(ax: Axes, grid: xr.Dataset, x: str, baseline: Any = 0, **style: Any)
     for chosen, face in ((settled, style["color"]), (~settled, "white")):
         if chosen.any():
             values = (array.values[chosen] for array in (grid[x], mean - baseline, half))
-            ax.errorbar(*values, **style | {"markerfacecolor": face})
+            style["markerfacecolor"] = face
+            ax.errorbar(*values, **style)
             style.pop("label", None)
 
 
@@ -51,7 +52,8 @@ def mean_fitness(grid: xr.Dataset, *, x: str | None = None, ax: Axes | None = No
     (x, lines), ax = _series(theory, x), prepared(ax)
     for where, label, color in lines:
         line = theory.isel(where).sortby(x)
-        ax.plot(line[x], line, **{"color": color, "label": label} | style)
+        own: dict[str, Any] = {"color": color, "label": label, **style}
+        ax.plot(line[x], line, **own)
     return finish(ax, x)
 
 

@@ -1,15 +1,23 @@
-"""A karyotype as a picture."""
+"""Karyotypes as pictures."""
 
+from typing import Any
+
+import matplotlib
 import numpy as np
+import scipy
+import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.ticker import EngFormatter
+from matplotlib.colors import BoundaryNorm, ListedColormap
+from matplotlib.ticker import EngFormatter, MaxNLocator
 
+from qsym import _checks
 from qsym.errors import TooLargeError
 from qsym.karyotype import Karyotype
 from qsym.model import require_karyotype
-from qsym.plot.style import COLORS, label_groups, literal, prepared
+from qsym.plot.style import COLORS, label_groups, literal, prepared, variable
 
 MAX_CHROMOSOMES = 2_000
+MAX_CELLS = 5_000
 
 
 def ideogram(karyotype: Karyotype, *, ax: Axes | None = None) -> Axes:
@@ -27,4 +35,34 @@ def ideogram(karyotype: Karyotype, *, ax: Axes | None = None) -> Axes:
     ax.set(ylabel="length", xlim=(-1, places[-1] + 1))
     if karyotype.assembly:
         ax.set_title(literal(karyotype.assembly), fontsize="medium")
+    return ax
+
+
+def sampled_cells(
+    run: xr.Dataset, of: str = "copies", *, replicate: int = 0, ax: Axes | None = None, **style: Any
+) -> Axes:
+    """A heat map of the cells from ``simulate(sample=…)``: a row for each, with similar ones together.
+
+    Two copies are grey, fewer are blue and more are red. `of` may also be ``"viable_copies"``.
+    """
+    if of not in ("copies", "viable_copies"):
+        raise ValueError(_checks.unknown("quantity", of, ("copies", "viable_copies")))
+    drawn = variable(run, f"sample_{of}")
+    drawn = (drawn.sel(replicate=replicate) if "replicate" in drawn.dims else drawn).dropna("cell")
+    cells = drawn.transpose("cell", "group").values
+    if not len(cells):
+        raise ValueError("this replicate died out, so it has no cell to draw")
+    if len(cells) > MAX_CELLS:
+        raise TooLargeError(f"a heat map shows up to {MAX_CELLS:,} cells, not {len(cells):,}; pick some with .isel")
+    if len(cells) > 1:
+        hierarchy = scipy.cluster.hierarchy
+        cells = cells[hierarchy.leaves_list(hierarchy.linkage(scipy.spatial.distance.pdist(cells), "ward"))]
+    gains = matplotlib.colormaps["YlOrRd"](np.linspace(0.25, 1, max(int(cells.max()), 8) - 2))
+    colors = ListedColormap(["#08306B", "#6BAED6", "#E8E8E8", *gains])
+    norm = BoundaryNorm(np.arange(colors.N + 1) - 0.5, colors.N)
+    ax = prepared(ax, size=(5.6, 3))
+    mesh = ax.pcolormesh(cells, **{"cmap": colors, "norm": norm, "rasterized": True, **style})
+    ax.figure.colorbar(mesh, ax=ax, label=of.replace("_", " "), ticks=MaxNLocator(integer=True)).minorticks_off()
+    label_groups(ax.xaxis, np.arange(cells.shape[1]) + 0.5, drawn["group"].values, most=40, rotation=90)
+    ax.set(ylabel=f"{len(cells):,} cells", yticks=[])
     return ax

@@ -21,6 +21,7 @@ LABELS = {
     "epsilon": r"mismatches per base, $\epsilon$",
     "repair": r"lesion repair, $\lambda$",
     "k": r"division rate of viable cells, $k$",
+    "missegregation": r"missegregation, $\beta$",
     "mean_fitness": r"mean fitness, $\bar\kappa$",
     "division": "divisions",
     "viable": "share of cells that are viable",
@@ -33,6 +34,7 @@ _SYMBOLS = {
     "repair": r"$\lambda$",
     "k": "$k$",
     "segregation": "$p$",
+    "missegregation": r"$\beta$",
 }
 
 

@@ -67,7 +67,7 @@ class ReportRun:
             grid = sweep(model, axes, simulate=self.given.simulation | settings, executor=executor)
         failures = json.loads(grid.attrs["failures"])
         unexpected = [failure for failure in failures if not failure["error"].startswith("TooLargeError")]
-        if unexpected or grid["simulated_mean_fitness"].isnull().any():
+        if unexpected or (grid["simulated_mean_fitness"].isnull() & grid["loss_time"].isnull()).any():
             raise RuntimeError("at {point}: {error}".format(**(unexpected or failures)[0]))
         return grid
 

@@ -25,6 +25,7 @@ _PARSERS: dict[str, values.Parser] = {
     "burn_in": optional(number),
     "copies": optional(one_or_many(count)),
     "divisions_per_year": number,
+    "drug": number,
     "duration": number,
     "epsilon": number,
     "exclude": optional(one_or_many(text)),
@@ -33,6 +34,8 @@ _PARSERS: dict[str, values.Parser] = {
     "include": optional(one_or_many(text)),
     "k": number,
     "lengths": many(count),
+    "max_copies": count,
+    "missegregation": number,
     "mu": optional(many(number)),
     "mu_max": optional(number),
     "points": count,
@@ -146,6 +149,19 @@ def _stem_cells(run: SimpleNamespace) -> list[Model]:
     return [Model(karyotype, epsilon=run.epsilon, repair=run.repair, tolerance=run.tolerance)]
 
 
+def _instability(run: SimpleNamespace) -> list[Model]:
+    _checks.real("missegregation", run.missegregation, "above 0 and at most 1", lambda beta: 0 < beta <= 1)
+    _checks.probability("drug", run.drug)
+    karyotype = _karyotype(_human_as_xx(run))
+    if run.copies is None and max(karyotype.copies) == 1 and not Path(run.genome).expanduser().is_file():
+        karyotype = karyotype.with_copies(2)
+    doubled = karyotype.with_copies([2 * n for n in karyotype.copies])
+    allowed = f"at least {max(doubled.copies)}, the copies of the doubled founder"
+    _checks.real("max_copies", run.max_copies, allowed, lambda n: n >= max(doubled.copies))
+    rules = {name: getattr(run, name) for name in ("epsilon", "missegregation", "max_copies")}
+    return [Model(founder, k=1, lethal=True, **rules) for founder in (karyotype, doubled)]
+
+
 def _human_as_xx(run: SimpleNamespace) -> SimpleNamespace:
     """For the reports whose default genome is the human preset."""
     if run.sex is None and run.genome.lower() == "human" and not Path(run.genome).is_file():
@@ -179,6 +195,7 @@ _MODELS: dict[str, Callable[[SimpleNamespace], list[Model]]] = {
     "segregation": _segregation,
     "genome": _genome,
     "stem_cells": _stem_cells,
+    "instability": _instability,
 }
 
 

@@ -108,7 +108,13 @@ def test_plain_papermill_takes_parameters_as_text(tmp_path):
 def test_the_list_names_every_report_and_parameter(capsys):
     assert main(["report", "--list"]) == 0
     listing = capsys.readouterr().out
-    assert re.findall(r"^(\w+):", listing, re.MULTILINE) == ["genome", "paper", "segregation", "stem_cells"]
+    assert re.findall(r"^(\w+):", listing, re.MULTILINE) == [
+        "genome",
+        "instability",
+        "paper",
+        "segregation",
+        "stem_cells",
+    ]
     assert "    copies = [1, 2, 5]" in listing
 
 
@@ -137,10 +143,22 @@ def test_each_point_of_the_paper_report_has_its_own_model(paper):
 
 
 def test_the_stem_cell_report_of_a_users_file(tmp_path, monkeypatch):
-    pd.DataFrame({"name": ["<b>$x$", "q"], "length": [4e8, 1e8]}).to_csv(tmp_path / "mine.csv", index=False)
+    pd.DataFrame({"name": ["<b>$x$", "other"], "length": [4e8, 1e8]}).to_csv(tmp_path / "mine.csv", index=False)
     monkeypatch.chdir(tmp_path)
     assert main(["report", "stem_cells", *options({"genome": "mine.csv", "divisions_per_year": "0.5"})]) == 0
     assert "1 viable copy of &lt;b&gt;" in Path("reports/stem_cells.html").read_text(encoding="utf-8")
     last = qsym.load("reports/stem_cells.nc").sel(segregation=0.98, division=40)
     assert last["years"] == 80
     assert last["carrier_viable"] == qsym.lineage(qsym.model_of(last), 40, start={"<b>$x$": 1})["viable"].item()
+
+
+def test_the_instability_report_of_a_users_file_whose_populations_die_out(tmp_path, monkeypatch):
+    pd.DataFrame({"name": ["<b>$x$", "other"], "length": [4e8, 1e8]}).to_csv(tmp_path / "mine.csv", index=False)
+    monkeypatch.chdir(tmp_path)
+    given = {"genome": "mine.csv", "epsilon": "2e-8", "max_copies": "4", "population": "20", "duration": "50"}
+    assert main(["report", "instability", *options(given)]) == 0
+    page = Path("reports/instability.html").read_text(encoding="utf-8")
+    assert all(words in page for words in ("&lt;b&gt;", "died out", "never grows", "do not apply"))
+    doubled = qsym.load("reports/instability-doubled.nc")
+    assert qsym.model_of(doubled).karyotype.copies == (4, 4)
+    assert doubled["mean_fitness"][-1] == pytest.approx(qsym.census(qsym.model_of(doubled), 50)["mean_fitness"].item())
