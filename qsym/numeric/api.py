@@ -37,8 +37,7 @@ def mean_fitness(model: Model | SequenceModel) -> float:
     2.130613
     """
     if isinstance(model, SequenceModel):
-        dynamics = SequenceDynamics(model)
-        return float(dynamics.steady_state() @ dynamics.rates)
+        return SequenceDynamics(model).mean_fitness()
     require_model(model)
     return answer("mean_fitness", model)
 

@@ -1,7 +1,7 @@
 """Linear algebra that several solvers share."""
 
 import functools
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import AbstractContextManager
 from typing import Any
 
@@ -9,7 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 from threadpoolctl import ThreadpoolController
 
+from qsym.errors import AccuracyError
 from qsym.numeric.formulas import Array
+
+_NUDGE = 1e-12  # hundreds of times the rounding error
+_MAX_MOVE = 1e-6
 
 
 def one_thread() -> AbstractContextManager[Any]:
@@ -41,3 +45,10 @@ def reached(links: NDArray[np.bool_], sources: NDArray[np.bool_]) -> NDArray[np.
 
 def kronecker(factors: Iterable[Array]) -> Array:
     return functools.reduce(lambda left, right: np.asarray(np.kron(left, right), float), factors)
+
+
+def require_unmoved(shares: Array, classes: int, solve: Callable[[Array], Array]) -> None:
+    """Refuse the `shares` of a steady state if they move when `solve` nudges each class's growth, either way."""
+    nudges = _NUDGE * np.cos(np.arange(classes, dtype=float) ** 2 + 1)
+    if not all(np.abs(solve(sign * nudges) - shares).max() <= _MAX_MOVE for sign in (1, -1)):
+        raise AccuracyError("classes tie so closely that rounding would decide the steady state")

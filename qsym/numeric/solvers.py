@@ -121,7 +121,7 @@ TABLE = {
             (_is_simple_lethal, lambda model: lethal_winner.winner(model)[0]),
             (_needs_kernels, lethal.mean_fitness),
             (_has_two_groups, lambda model: two_groups.steady_state(model)[0]),
-            (_is_finite, lambda model: perron.steady_state(model)[0]),
+            (_is_finite, perron.mean_fitness),
             (_is_finite_peak, steady.mean_fitness),
         ],
         otherwise="Call qsym.simulate instead, or qsym.census for a long time",

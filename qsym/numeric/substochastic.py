@@ -11,10 +11,10 @@ from numpy import uint64
 from qsym._jit import kernel
 from qsym.errors import AccuracyError, TooLargeError
 from qsym.numeric.formulas import Array
+from qsym.numeric.linear import require_unmoved
 
 MAX_STATES = 1_300
 _MAX_ITERATIONS = 2_000
-_MAX_MOVE = 1e-7
 
 
 def require_states(states: int) -> None:
@@ -32,11 +32,9 @@ def leading(chain: Array, leak: Array, start: Array) -> tuple[float, Array]:
 
 
 def settled(chain: Array, leak: Array, start: Array) -> Array:
-    """The shares of `leading`, unless an error in the leak's last digits would move them."""
+    """The shares of `leading`, unless an error in the last digits of the chain or the leak would move them."""
     shares = leading(chain, leak, start)[1]
-    for pattern in (np.linspace(-1, 1, len(leak)), np.cos(np.arange(len(leak)) ** 2)):
-        if np.abs(leading(chain, leak * (1 + 2e-15 * pattern), start)[1] - shares).max() > _MAX_MOVE:
-            raise AccuracyError("classes tie so closely that rounding would decide the steady state")
+    require_unmoved(shares, len(leak), lambda nudges: leading(chain * (1 + nudges), leak * (1 + nudges), start)[1])
     return shares
 
 

@@ -142,7 +142,7 @@ def test_eigens_equation_for_one_base():
         ("AC", lambda genome: 1, {}, "master"),
         (["0"], lambda genome: 0, {}, "fitness.*not 0"),
         (["ACGTAC"], lambda genome: 1, {}, "past the limit"),
-        (["0"], lambda genome: 1, {"epsilon": 1e-12}, "does not settle"),
+        (["0"], lambda genome: 1, {"epsilon": 1e-30}, "at least 1e-20"),
         (["0"], lambda genome: 1, {"replication": "imortal"}, "did you mean 'immortal'"),
     ],
 )

@@ -15,11 +15,13 @@ import scipy
 from qsym._progress import progress_bar
 from qsym.errors import AccuracyError
 from qsym.model import Model
-from qsym.numeric.division.cell import CellDivision, Kinds, RateDiagram, cells_by_dead_copies
-from qsym.numeric.division.group import count_classes, require_classes
+from qsym.numeric.division.cell import CellDivision, Kinds, RateDiagram, cells_by_dead_copies, standing_cells
+from qsym.numeric.division.group import require_classes
 from qsym.numeric.division.rates import log_deficits
-from qsym.numeric.formulas import Array, shares
+from qsym.numeric.formulas import Array, Indices, shares
+from qsym.numeric.linear import require_unmoved
 from qsym.numeric.whole import steady_finite
+from qsym.numeric.whole.symmetry import orbits
 
 _DENSE_SIZE = 100
 _NOISE = 1e-14
@@ -28,44 +30,69 @@ _FAINT = 1e-3  # one rebalancing shrinks no class by more than this
 _MAX_REBALANCES = 20
 
 
+def mean_fitness(model: Model) -> float:
+    """Classes that tie have the same growth rate, so this needs no decision between them."""
+    require_classes(model)
+    return steady_finite.solve(model, functools.partial(_solve, is_checked=False))[0]
+
+
 def steady_state(model: Model) -> tuple[float, Array]:
     """The mean fitness and z(m)."""
     require_classes(model)
     return steady_finite.solve(model, _solve)
 
 
-def _solve(model: Model, diagram: RateDiagram, kinds: Kinds) -> tuple[float, Array]:
-    deficit, births = PerronProblem(model, diagram, kinds, np.ones(count_classes(model))).solve()
-    return deficit, cells_by_dead_copies(kinds[0][1], births)
+def _solve(model: Model, diagram: RateDiagram, kinds: Kinds, is_checked: bool = True) -> tuple[float, Array]:
+    groups = kinds[0][1]
+    numbers = orbits(groups, diagram.rates)
+    problem = PerronProblem(model, diagram, kinds, np.ones(numbers.max() + 1), numbers)
+    deficit, births = problem.solve()
+
+    def fractions(births: Array) -> Array:
+        return standing_cells(diagram, cells_by_dead_copies(groups, births[numbers]), deficit)
+
+    if is_checked:
+        require_unmoved(fractions(births), births.size, lambda by: fractions(problem.nudged(deficit, births, by)))
+    return deficit, cells_by_dead_copies(groups, births[numbers])
 
 
 class PerronProblem:
-    """The eigenproblem for groups whose `moves` hold changes. `everywhere` is one birth in each class."""
+    """The eigenproblem for groups whose `moves` hold changes. `everywhere` is one birth in each class.
 
-    def __init__(self, model: Model, diagram: RateDiagram, kinds: Kinds, everywhere: Array) -> None:
+    Classes with the same number in `equal` have equal births, and vectors hold one value for them all.
+    """
+
+    def __init__(
+        self, model: Model, diagram: RateDiagram, kinds: Kinds, everywhere: Array, equal: Indices | None = None
+    ) -> None:
+        self._equal = slice(None) if equal is None else equal
+        self._firsts = slice(None) if equal is None else np.unique(equal, return_index=True)[1]
         self._everywhere = everywhere / np.abs(everywhere).max()
         self._balance = self._last = np.ones(everywhere.size)
         self._divisions = [(count, CellDivision(diagram, groups, changes=True)) for count, groups in kinds]
         self._level_deficits = log_deficits(diagram.levels)
         unmutated = diagram.capped_rates[np.ix_(*(group.clean for group in kinds[0][1]))]
-        self._unmutated_level = np.searchsorted(diagram.levels, unmutated.ravel())
+        self._unmutated_level = np.searchsorted(diagram.levels, unmutated.ravel())[self._firsts]
         self.turnover = -math.expm1(-model.mu / 2) / 2
         # The fittest class grows at least as fast as its copies that have no mismatch at all.
         spoiled = 2 * -math.expm1(model.karyotype.total_length * math.log1p(-min(model.epsilon, 0.9)))
         self.ceiling = min(self._level_deficits[0], -math.log1p(-spoiled) if spoiled < 1 else math.inf)
 
-    def _leading(self, deficit: float, start: Array, tolerance: float) -> tuple[float, Array]:
+    def _leading(
+        self, deficit: float, start: Array, tolerance: float, nudges: Array | float = 0
+    ) -> tuple[float, Array]:
         """The leading eigenvalue, which is 0 at the steady state, and its births by class."""
         counted, surplus = shares(self._level_deficits - deficit)
         surplus = surplus[self._unmutated_level]
         units = self._balance * self.turnover / (np.abs(surplus) + self.turnover)
+        surplus = surplus + nudges * (np.abs(surplus) + self.turnover)
         weights = [count * counted[division.level] for count, division in self._divisions]
 
         def apply(vector: Array) -> Array:
             births = vector * units
             result = surplus * births
             for (_, division), weight in zip(self._divisions, weights, strict=True):
-                result += division.by_class(division(births) * weight)
+                result += division.by_class(division(births[self._equal]) * weight)[self._firsts]
             return result / (self._balance * self.turnover)
 
         start = start / units
@@ -76,6 +103,10 @@ class PerronProblem:
         births = vector * units * np.sign(vector @ self._everywhere)
         births /= np.abs(births).max()
         return value, births / np.linalg.norm(births)
+
+    def nudged(self, deficit: float, births: Array, nudges: Array) -> Array:
+        """The births if each class's growth is changed by a share of its terms. Any rival gets a fair start."""
+        return self._leading(deficit, births + births.mean() * self._everywhere, _NOISE, nudges)[1]
 
     def _rebalance(self) -> None:
         """Measure each class in units of its share in the last eigenvector.

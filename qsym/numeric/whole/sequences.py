@@ -8,8 +8,12 @@ from typing import Any
 import numpy as np
 
 from qsym import _checks
+from qsym.errors import AccuracyError
+from qsym.numeric import substochastic
 from qsym.numeric.formulas import Array, Indices
+from qsym.numeric.linear import reached
 from qsym.numeric.whole.evolution import Process, evolve
+from qsym.numeric.whole.symmetry import equal_states
 from qsym.symbolic import symbols
 from qsym.symbolic.genomes import Aged, GenomeSpace, complement, unordered
 from qsym.symbolic.master_equations import (
@@ -21,7 +25,7 @@ from qsym.symbolic.master_equations import (
 )
 
 _EQUATIONS = {"random": 3, "immortal": 8, "conservative": 1}
-_SETTLED = 1e-9
+_LEAST_EPSILON = 1e-20
 
 
 @dataclass(frozen=True)
@@ -85,35 +89,45 @@ class SequenceDynamics:
 
     def __init__(self, model: SequenceModel) -> None:
         space = GenomeSpace(tuple(map(len, model.master)), alphabet_of(model.master))
-        states, entries, places = _offspring(_EQUATIONS[model.replication], space)
+        states, entries, self._places = _offspring(_EQUATIONS[model.replication], space)
         values = {symbols.epsilon: model.epsilon, symbols.lam: model.repair}
-        offspring = np.array([float(entry.xreplace(values)) for entry in entries])[places]
+        self._offspring = np.array([float(entry.xreplace(values)) for entry in entries])[self._places]
 
         genomes = {genome: i for i, genome in enumerate(dict.fromkeys(map(genome_of, states)))}
         self.labels = list(map(genome_label, genomes))
         self.rates = np.array([_checks.positive(f"fitness({g!r})", model.fitness(g)) for g in genomes])
         self._membership = np.eye(len(genomes))[[genomes[genome_of(state)] for state in states]]
         dividing = self._membership @ self.rates / self.rates.max()
-        self._matrix = offspring * dividing + np.diag(1 - dividing)
+        self._matrix = self._offspring * dividing + np.diag(1 - dividing)
 
         master = unordered((strand, complement(strand)) for strand in model.master)
         first = {"random": master, "immortal": Aged(False, master), "conservative": model.master[0]}
         self._start = np.eye(len(states))[states.index(first[model.replication])]
         self._epsilon = model.epsilon
 
-    def _evolved(self, start: Array, times: Array) -> Array:
-        process = Process(self._matrix.dot, start, self.rates.max(), start.size, self._matrix.size)
-        return evolve(process, times)[0]
-
     def trajectory(self, times: Array) -> Array:
-        return self._evolved(self._start, times) @ self._membership
+        process = Process(self._matrix.dot, self._start, self.rates.max(), self._start.size, self._matrix.size)
+        return evolve(process, times)[0] @ self._membership
 
-    def steady_state(self) -> Array:
-        """The long-time limit, taken as far as rounding allows. It is refused if it still moves there."""
-        earlier, later = self.trajectory(np.array([0.5e9, 0.999e9]) / self.rates.max())
-        if 0 < self._epsilon < 1e-7 or np.abs(later - earlier).max() > _SETTLED:
-            raise ValueError(
-                f"with epsilon={self._epsilon:g} and this fitness the population does not settle within 1e9 "
-                "divisions, past which rounding would decide; use a larger epsilon, or qsym.trajectory"
-            )
-        return later
+    def steady_state(self, solve: Callable[..., Array] = substochastic.settled) -> Array:
+        """The long-time limit, by a method that subtracts nothing. It is refused if rounding would decide it."""
+        if 0 < self._epsilon < _LEAST_EPSILON:
+            raise AccuracyError(f"a SequenceModel's steady state needs epsilon=0, or at least {_LEAST_EPSILON:g}")
+        born = self._offspring @ self._start
+        kept = np.flatnonzero(reached(self._offspring > 0, born > 0))
+        among, rates = np.ix_(kept, kept), self._membership[kept] @ self.rates
+        # Mutation leads from any of these states to any other, and so the start is forgotten.
+        start = np.ones(len(kept)) if 0 < self._epsilon < 1 else born[kept]
+        numbers = equal_states(self._places[among], np.column_stack([rates, start]))
+        members = np.eye(numbers.max() + 1)[numbers]
+        spread, own_rates = members / members.sum(axis=0), rates[members.argmax(axis=0)]
+        chain = members.T @ self._offspring[among] @ spread * (own_rates / rates.max())
+        try:
+            shares = solve(chain, (rates.max() - own_rates) / rates.max(), start @ members)
+        except AccuracyError as refusal:
+            raise AccuracyError(f"{refusal}. Call qsym.trajectory for the times that matter") from None
+        return spread @ shares @ self._membership[kept]
+
+    def mean_fitness(self) -> float:
+        """Classes that tie have the same growth rate, so this needs no decision between them."""
+        return float(self.steady_state(lambda *chain: substochastic.leading(*chain)[1]) @ self.rates)

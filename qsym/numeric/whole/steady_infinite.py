@@ -4,8 +4,10 @@ import functools
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qsym._progress import progress
+from qsym.errors import AccuracyError
 from qsym.model import Model
 from qsym.numeric.closed_form.landscape import EulerLotka
 from qsym.numeric.division.cell import CellDivision, RateDiagram, cells_by_dead_copies, standing_cells
@@ -19,6 +21,7 @@ def fractions(model: Model) -> Array:
     kinds = diagram.groups(model)
     divisions = [(count, CellDivision(diagram, groups)) for count, groups in kinds]
     deficit, tied = equations.solve()
+    _require_exact_ties(model, diagram.rates, tied)
     gap, counted = -equations.excess(deficit), shares(log_deficits(diagram.levels) - deficit)[0]
     shell = functools.reduce(np.add.outer, map(np.arange, diagram.rates.shape)).ravel()
 
@@ -49,3 +52,18 @@ def fractions(model: Model) -> Array:
         source[tied] = inflow[tied] / equations.slope(deficit)[tied]
         births, inflow = descend(source)
     return standing_cells(diagram, cells_by_dead_copies(kinds[0][1], births), deficit)
+
+
+def _require_exact_ties(model: Model, rates: Array, tied: NDArray[np.bool_]) -> None:
+    """Tied classes that feed no other are rivals. Unless they keep as many bases at the same rates, one is better."""
+    if tied.sum() < 2:
+        return
+    fed = np.flip(tied.reshape(rates.shape)).astype(np.int64)
+    for axis in range(fed.ndim):
+        fed = fed.cumsum(axis)
+    terms = set()
+    for lost in np.argwhere(tied.reshape(rates.shape) & (np.flip(fed) == 1)).tolist():
+        met = rates[tuple(slice(m, m + 1 if model.repair == 1 else None) for m in lost)]
+        terms.add((sum(map(int.__mul__, lost, model.karyotype.lengths)), np.unique(met).tobytes()))
+    if len(terms) > 1:
+        raise AccuracyError("classes tie so closely that rounding would decide the steady state")
