@@ -27,7 +27,7 @@ except ImportError:
     raise missing_extra("ipywidgets", "lab") from None
 
 _SIMULATION: dict[str, Any] = {"population": 1000, "duration": 100, "replicates": 4, "seed": 1}
-_POINTS = "A hollow point had not settled. So few cells can lose a rare best class, and fall below the curve."
+_POINTS = "A hollow point had not settled; crosses are runs that parted ways. So few cells can lose a rare best class."
 _PRESS = " With imperfect repair the time course takes some seconds: press its button."
 
 

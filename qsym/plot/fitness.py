@@ -26,7 +26,7 @@ def _series(values: xr.DataArray, x: str | None) -> tuple[str, list[tuple[dict[s
 
 
 def _points(ax: Axes, grid: xr.Dataset, x: str, baseline: Any = 0, **style: Any) -> None:
-    """Means with 95% intervals. A point whose runs had not settled is hollow."""
+    """Means with 95% intervals. A point whose runs had not settled is hollow, with a cross for each if they parted."""
     mean, half = confidence_interval(variable(grid, "simulated_mean_fitness"))
     settled = grid["settled"].values if "settled" in getattr(grid, "data_vars", ()) else np.ones(mean.size, bool)
     style = {
@@ -44,6 +44,17 @@ def _points(ax: Axes, grid: xr.Dataset, x: str, baseline: Any = 0, **style: Any)
             style["markerfacecolor"] = face
             ax.errorbar(*values, **style)
             style.pop("label", None)
+    if "parted" in getattr(grid, "data_vars", ()) and grid["parted"].any():
+        places, runs = xr.broadcast(grid[x], grid["simulated_mean_fitness"] - baseline)
+        chosen = (grid["parted"] > 0).values
+        ax.plot(
+            places[chosen].values.ravel(),
+            runs[chosen].values.ravel(),
+            "x",
+            color=style["color"],
+            markersize=3,
+            markeredgewidth=0.7,
+        )
 
 
 def mean_fitness(grid: xr.Dataset, *, x: str | None = None, ax: Axes | None = None, **style: Any) -> Axes:
@@ -60,7 +71,7 @@ def mean_fitness(grid: xr.Dataset, *, x: str | None = None, ax: Axes | None = No
 def simulations(grid: xr.Dataset, *, x: str | None = None, ax: Axes | None = None, **style: Any) -> Axes:
     """A sweep's simulations with 95% confidence intervals, in the colours of `mean_fitness`.
 
-    A point whose runs had not settled is hollow.
+    A point whose runs had not settled is hollow. If they parted ways or collapsed, each is also drawn as a cross.
     """
     (x, lines), ax = _series(variable(grid, "simulated_mean_fitness"), x), prepared(ax)
     for where, _, color in lines:

@@ -15,7 +15,7 @@ from qsym.model import Model, Start, founder_of
 from qsym.schedule import Schedule, as_schedule, widest
 from qsym.simulation.runs import Replicate, Settings, memory_needed, result_bytes
 from qsym.simulation.scheduling import local_workers, run_jobs
-from qsym.simulation.settling import drift
+from qsym.simulation.settling import drift, parting
 
 
 def simulate(
@@ -75,7 +75,8 @@ def simulate(
     Warns
     -----
     DriftWarning
-        If the runs had not settled by the end of the burn-in. A `Schedule` is not expected to settle.
+        If the runs had not settled by the end of the burn-in, have parted ways, or collapsed while they were averaged.
+        A `Schedule` is not expected to settle.
     """
     models = as_schedule(model).models
     founder = founder_of(models[0], start)
@@ -95,10 +96,18 @@ def simulate(
                     raise result
                 runs[replicate] = result
     ordered = [runs[replicate] for replicate in range(settings.replicates)]
-    batches = np.array([run.batches for run in ordered])
-    if isinstance(model, Model) and (reason := drift(model, settings.burn_in or 0, batches, founder)):
-        warnings.warn(f"the run has not settled: {reason}. Use a longer duration", DriftWarning, stacklevel=2)
+    if isinstance(model, Model):
+        _warn_unless_settled(model, settings, ordered)
     return as_dataset(model, settings, ordered, range(settings.replicates))
+
+
+def _warn_unless_settled(model: Model, settings: Settings, runs: Sequence[Replicate]) -> None:
+    batches, loss_times = np.array([run.batches for run in runs]), np.array([run.loss_time for run in runs])
+    if parted := parting(model, settings.edges, batches, loss_times, settings.grows):
+        advice = "Their average mixes different states; look at each replicate, or use a larger population"
+        warnings.warn(f"the run has not settled: {parted.reason}. {advice}", DriftWarning, stacklevel=3)
+    elif reason := drift(model, settings.burn_in or 0, batches, settings.start):
+        warnings.warn(f"the run has not settled: {reason}. Use a longer duration", DriftWarning, stacklevel=3)
 
 
 def as_dataset(

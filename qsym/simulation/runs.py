@@ -93,6 +93,11 @@ class Settings:
     def times(self) -> Floats:
         return np.linspace(0, self.duration, TRACE_POINTS)
 
+    @property
+    def edges(self) -> Floats:
+        """Of the stretches that are averaged, once the burn-in is known."""
+        return np.linspace(self.burn_in or 0, self.duration, BATCHES + 1)
+
 
 SETTINGS = ["population", "duration", "burn_in", "replicates", "seed"]
 OPTIONS = ["census", "sample", "founders"]
@@ -138,7 +143,7 @@ def run_replicate(
     """One run, which depends on nothing but these arguments. `tick` hears of progress, and may raise."""
     stages = as_schedule(process).stages(settings.duration)
     model, tick = widest(as_schedule(process).models), tick or (lambda _: None)
-    edges = np.linspace(settings.for_model(process).burn_in or 0, settings.duration, BATCHES + 1)
+    edges = settings.for_model(process).edges
     stops, places = np.unique([*edges, *settings.times, *(stage.begin for stage in stages)], return_inverse=True)
     at_edges, at_times = places[: len(edges)], places[len(edges) : -len(stages)]
     seed = np.random.SeedSequence(settings.seed, spawn_key=(replicate,))

@@ -53,8 +53,8 @@ def sweep(
     xarray.Dataset
         ``mean_fitness`` and ``retained_chromosomes``, the sum of `retained_copies`. With simulations,
         ``simulated_mean_fitness``, ``births`` and ``loss_time`` by replicate, and each point's ``point_seed``,
-        ``burn_in`` and whether it ``settled``. A point that fails holds NaN, and is listed in the attribute
-        ``failures``.
+        ``burn_in``, whether it ``settled``, and how many of its replicates ``parted`` from the others or collapsed.
+        A point that fails holds NaN, and is listed in the attribute ``failures``.
     """
     require_model(model)
     grid = Grid(model, axes)
@@ -117,6 +117,14 @@ def _warn(result: xr.Dataset, failures: list[dict[str, Any]]) -> None:
         warnings.warn("\n".join(lines), FailedPointWarning, stacklevel=3)
     if "settled" in result:
         ran = (result["simulated_mean_fitness"].notnull() | result["loss_time"].notnull()).all("replicate")
-        if drifting := int((ran & ~result["settled"]).sum()):
-            message = f"{drifting} of {points} points have not settled (see 'settled'). Use a longer duration"
+        reasons = []
+        if parted := int((result["parted"] > 0).sum()):
+            reasons.append(
+                f"at {parted}, {int(result['parted'].sum())} replicates in all collapsed or parted from the others "
+                "(see 'parted' and 'loss_time'), so use a larger population"
+            )
+        if drifting := int((ran & ~result["settled"]).sum()) - parted:
+            reasons.append(f"{drifting} still drift, so use a longer duration")
+        if reasons:
+            message = f"{parted + drifting} of {points} points have not settled (see 'settled'): {'; '.join(reasons)}"
             warnings.warn(message, DriftWarning, stacklevel=3)

@@ -13,7 +13,7 @@ from qsym.model import Model
 from qsym.simulation.population import bytes_per_cell
 from qsym.simulation.runs import Settings, memory_needed
 from qsym.simulation.scheduling import Job, as_executor, local_workers, run_jobs
-from qsym.simulation.settling import BATCHES, drift
+from qsym.simulation.settling import BATCHES, drift, floor_of, parting
 from qsym.sweeps.grid import Grid, Index, changed, point_seed
 from qsym.sweeps.store import Store
 from qsym.sweeps.theory import Fail
@@ -70,7 +70,7 @@ def simulate_grid(
             if stored is not None and loss is not None:
                 runs[index][replicate], ends[index][replicate] = stored, loss
             # Older stores hold no loss time. A run that plainly collapsed is repeated to find it.
-            elif stored is not None and stored[:-1].min() > _lowest_with_viable_cells(grid.model_at(index)):
+            elif stored is not None and stored[:-1].min() > floor_of(grid.model_at(index)):
                 runs[index][replicate], unknown_losses = stored, unknown_losses + 1
                 ends[index][replicate, 1] = stored[:-1].mean()
     with contextlib.closing(run_jobs(unfinished(), int(np.isnan(runs[..., -1]).sum()), executor)) as arrivals:
@@ -86,10 +86,14 @@ def simulate_grid(
                     )
             store.put(finished)
 
-    settled = np.zeros(grid.shape, bool)
+    settled, parted = np.zeros(grid.shape, bool), np.zeros(grid.shape, np.int64)
     for index in np.ndindex(grid.shape):
         if not np.isnan(runs[index][:, -1]).any():
-            settled[index] = drift(grid.model_at(index), float(burn_ins[index]), runs[index][:, :-1]) is None
+            model, burn_in, batches = grid.model_at(index), float(burn_ins[index]), runs[index][:, :-1]
+            edges = replace(settings, burn_in=burn_in).edges
+            if found := parting(model, edges, batches, ends[index][:, 0], settings.grows):
+                parted[index] = found.fallen
+            settled[index] = not found and drift(model, burn_in, batches) is None
     axes = list(grid.axes)
     variables = {
         "simulated_mean_fitness": ([*axes, "replicate"], ends[..., 1]),
@@ -98,12 +102,6 @@ def simulate_grid(
         "point_seed": (axes, seeds),
         "burn_in": (axes, burn_ins),
         "settled": (axes, settled),
+        "parted": (axes, parted),
     }
     return variables, unknown_losses
-
-
-def _lowest_with_viable_cells(model: Model) -> float:
-    """A mean fitness up to this is within reach of a population with no viable cell."""
-    if model.landscape is None:
-        return 1 + 1e-9
-    return (1 + 1e-9) * max(model.landscape.take(0, axis).max() for axis in range(model.landscape.ndim))
