@@ -4,7 +4,15 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from qsym._version import __version__
-from qsym.errors import AccuracyError, DriftWarning, FailedPointWarning, KaryotypeWarning, QsymWarning, TooLargeError
+from qsym.errors import (
+    AccuracyError,
+    DriftWarning,
+    FailedPointWarning,
+    KaryotypeWarning,
+    QsymWarning,
+    TooLargeError,
+    WorkersLostError,
+)
 from qsym.karyotype import Karyotype
 from qsym.model import Model
 from qsym.schedule import Schedule
@@ -30,9 +38,10 @@ if TYPE_CHECKING:
 
 __all__ = [
     "AccuracyError", "DriftWarning", "FailedPointWarning", "Karyotype", "KaryotypeWarning", "Model", "QsymWarning",
-    "Schedule", "SequenceModel", "TooLargeError", "__version__", "best_repair", "census", "decay_times",
-    "error_threshold", "first_crossing", "lineage", "load", "mean_fitness", "model_of", "numeric", "plot", "replay",
-    "retained_copies", "save", "simulate", "steady_state", "sweep", "symbolic", "trajectory", "transitions",
+    "Schedule", "SequenceModel", "TooLargeError", "WorkersLostError", "__version__", "best_repair", "census",
+    "decay_times", "error_threshold", "first_crossing", "lineage", "load", "mean_fitness", "model_of", "numeric",
+    "plot", "replay", "retained_copies", "save", "simulate", "steady_state", "sweep", "symbolic", "trajectory",
+    "transitions",
 ]  # fmt: skip
 
 # sympy, numba and matplotlib take seconds to import, so each loads when it is first needed.

@@ -9,6 +9,10 @@ class AccuracyError(TooLargeError, RuntimeError):
     """A solver reached its limits before it could vouch for its result."""
 
 
+class WorkersLostError(RuntimeError):
+    """The cluster or executor went away before its work was done."""
+
+
 class QsymWarning(UserWarning):
     """Base class of qsym's warnings."""
 

@@ -72,9 +72,9 @@ class ReportRun:
         return grid
 
     def traces(self, model: Model, **settings: Any) -> xr.Dataset:
-        """`qsym.simulate` with the report's settings, for a figure that shows the settling itself."""
-        with warnings.catch_warnings(action="ignore", category=DriftWarning):
-            return simulate(model, **self.given.simulation | settings)
+        """`qsym.simulate` with the report's settings and cluster, for a figure that shows the settling itself."""
+        with self._executor() as executor, warnings.catch_warnings(action="ignore", category=DriftWarning):
+            return simulate(model, executor=executor, **self.given.simulation | settings)
 
     def census(self, name: str, model: Model, times: Any) -> xr.Dataset | None:
         """`qsym.census`. If it refuses, the page says so and goes on."""

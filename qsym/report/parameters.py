@@ -122,7 +122,9 @@ def _segregation(run: SimpleNamespace) -> list[Model]:
     if run.ratchet_mu is not None:
         _checks.positive("ratchet_mu", run.ratchet_mu)
     for population in run.ratchet_populations:
-        local_workers(None, 1, memory_needed(model, Settings(_checks.whole("ratchet_populations", population, 1))))
+        needed = memory_needed(model, Settings(_checks.whole("ratchet_populations", population, 1)))
+        if not run.scheduler:
+            local_workers(None, 1, needed)
     return [model]
 
 

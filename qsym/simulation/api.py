@@ -14,7 +14,7 @@ from qsym.errors import DriftWarning
 from qsym.model import Model, Start, founder_of
 from qsym.schedule import Schedule, as_schedule, widest
 from qsym.simulation.runs import Replicate, Settings, memory_needed, result_bytes
-from qsym.simulation.scheduling import local_workers, run_jobs
+from qsym.simulation.scheduling import choose_pool, run_jobs
 from qsym.simulation.settling import drift, parting
 
 
@@ -27,6 +27,7 @@ def simulate(
     replicates: int = Settings.replicates,
     seed: int | None = None,
     workers: int | None = None,
+    executor: Any = None,
     start: Start = None,
     founders: int | None = None,
     census: bool = False,
@@ -51,6 +52,8 @@ def simulate(
         Reproduces the runs, with any number of workers. If it is missing, one is drawn and stored.
     workers
         The number of threads; by default, every core.
+    executor
+        In place of `workers`: a `concurrent.futures` executor or a Dask client. It never changes the result.
     start
         The clone's viable copies, as in `qsym.census`. By default it is the master.
     founders
@@ -84,12 +87,13 @@ def simulate(
         model
     )
     needed = max(memory_needed(each, settings) for each in models)
-    workers = local_workers(workers, settings.replicates, needed)
+    pool = choose_pool(executor, workers, settings.replicates, needed)
+    in_use = pool * needed if isinstance(pool, int) else 0
     advice = "use fewer replicates" + ", or a smaller sample or no census" * settings.is_watched
-    _resources.require_memory("the result", result_bytes(widest(models), settings) + workers * needed, advice)
+    _resources.require_memory("the result", result_bytes(widest(models), settings) + in_use, advice)
     jobs = ((replicate, (model, settings, replicate)) for replicate in range(settings.replicates))
     runs = {}
-    with contextlib.closing(run_jobs(jobs, settings.replicates, workers)) as arrivals:
+    with contextlib.closing(run_jobs(jobs, settings.replicates, pool)) as arrivals:
         for results in arrivals:
             for replicate, result in results:
                 if isinstance(result, BaseException):

@@ -1,22 +1,29 @@
 """Running many replicates on threads, on any executor or on a Dask cluster, and stopping them."""
 
 import contextlib
-import itertools
+import functools
 import threading
 from collections import defaultdict
-from collections.abc import Generator, Hashable, Iterable
-from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, ThreadPoolExecutor, wait
+from collections.abc import Callable, Generator, Hashable, Iterable, Iterator
+from concurrent.futures import CancelledError, Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from typing import Any
 
 from qsym import _checks, _resources
 from qsym._progress import progress_bar
+from qsym.errors import TooLargeError
 from qsym.model import Model
 from qsym.schedule import Schedule, as_schedule
+from qsym.simulation.courier import Courier, is_client
 from qsym.simulation.population import compile_for
-from qsym.simulation.runs import Replicate, Settings, run_replicate
+from qsym.simulation.runs import Replicate, Settings, greatest_rate, run_replicate
 
 Job = tuple[Model | Schedule, Settings, int]
+Result = Replicate | BaseException
+
 _IN_FLIGHT = 2_048  # keeps a large cluster busy, and a large sweep out of the scheduler's memory
+_BATCH_DIVISIONS = 5e6  # about a quarter of a second, against some 10 ms to send a task
+_SETUP_DIVISIONS = 2e4  # what starting a replicate costs
+_LEAST_BATCHES = 64
 
 
 def local_workers(workers: int | None, jobs: int, bytes_each: int) -> int:
@@ -32,53 +39,96 @@ def local_workers(workers: int | None, jobs: int, bytes_each: int) -> int:
     return workers
 
 
-def as_executor(executor: Any) -> Executor:
-    if isinstance(executor, Executor):
-        return executor
-    if hasattr(executor, "get_executor"):
+def choose_pool(executor: Any, workers: int | None, jobs: int, bytes_each: int) -> Any:
+    """An executor, a Dask client or a number of threads. Work that cannot fit there is refused."""
+    if executor is None:
+        return local_workers(workers, jobs, bytes_each)
+    if workers is not None:
+        raise ValueError("give workers or an executor, not both: an executor has its own number of workers")
+    if is_client(executor):
+        _require_cluster_memory(executor, jobs, bytes_each)
+    elif isinstance(executor, ThreadPoolExecutor | ProcessPoolExecutor):
+        local_workers(getattr(executor, "_max_workers", 1), jobs, bytes_each)
+    elif hasattr(executor, "get_executor"):
         return executor.get_executor(pure=False)
-    raise TypeError(_checks.complaint("executor", executor, "a concurrent.futures executor or a Dask Client"))
+    elif not isinstance(executor, Executor):
+        raise TypeError(_checks.complaint("executor", executor, "a concurrent.futures executor or a Dask Client"))
+    return executor
+
+
+def _require_cluster_memory(client: Any, jobs: int, bytes_each: int) -> None:
+    """Workers that have not started yet cannot be asked."""
+    workers = client.scheduler_info().get("workers", {}) if client.status == "running" else {}
+    unlimited = [address for address, worker in workers.items() if not worker["memory_limit"]]
+    free = client.run(_resources.free_memory, workers=unlimited, on_error="ignore") if unlimited else {}
+    for address, worker in workers.items():
+        limit, at_once = worker["memory_limit"] or free.get(address), min(worker["nthreads"], jobs)
+        if limit and at_once * bytes_each > limit:
+            raise TooLargeError(
+                f"simulating {at_once} at a time on a Dask worker needs about {at_once * bytes_each / 1e9:,.1f} GB, "
+                f"but it has {limit / 1e9:,.1f} GB; use a smaller population, or give each thread more memory"
+            )
+
+
+def run_batch(jobs: list[Job], tick: Callable[[float], None] | None = None) -> list[Result]:
+    results: list[Result] = []
+    for job in jobs:
+        try:
+            results.append(run_replicate(*job, tick))
+        except Exception as error:
+            results.append(error)
+    return results
+
+
+def _batches(jobs: Iterable[tuple[Hashable, Job]], most: int) -> Iterator[dict[Hashable, Job]]:
+    batch, divisions = {}, 0.0
+    for key, job in jobs:
+        batch[key], (process, settings, _) = job, job
+        rate = max(greatest_rate(model) * (1 + model.mu / 10) for model in as_schedule(process).models)
+        divisions += _SETUP_DIVISIONS + settings.population * settings.duration * rate
+        if divisions >= _BATCH_DIVISIONS or len(batch) >= most:
+            yield batch
+            batch, divisions = {}, 0.0
+    if batch:
+        yield batch
 
 
 def run_jobs(
-    jobs: Iterable[tuple[Hashable, Job]], count: int, executor: Executor | int
-) -> Generator[list[tuple[Any, Replicate | BaseException]], None, None]:
+    jobs: Iterable[tuple[Hashable, Job]], count: int, pool: Any
+) -> Generator[list[tuple[Any, Result]], None, None]:
     """Yield results, or what was raised, as they come. Closing the generator stops the rest.
 
-    `executor` may be a number of threads. The kernel releases the interpreter's lock.
+    `pool` is from `choose_pool`. The kernel releases the interpreter's lock.
     """
-    stopped, covered = threading.Event(), defaultdict[Hashable, float](float)
-    pending: dict[Future[Replicate], Hashable] = {}
-    jobs, finished = iter(jobs), 0
+    stopped, covered, finished = threading.Event(), defaultdict[Hashable, float](float), 0
+    is_local = isinstance(pool, int | ThreadPoolExecutor)
+    window = 16 * pool if isinstance(pool, int) else _IN_FLIGHT
+    batches = _batches(jobs, 1 if is_local else count // _LEAST_BATCHES)
 
-    def submit(pool: Executor, key: Hashable, job: Job) -> None:
-        def tick(share: float) -> None:
-            covered[key] += share
-            if stopped.is_set():
-                raise CancelledError
-
-        if isinstance(pool, ThreadPoolExecutor):
-            compile_for(as_schedule(job[0]).models, job[1].is_watched, job[1].grows)
-        pending[pool.submit(run_replicate, *job, tick if isinstance(pool, ThreadPoolExecutor) else None)] = key
+    def tick(keys: Hashable, share: float) -> None:
+        covered[keys] += share
+        if stopped.is_set():
+            raise CancelledError
 
     with contextlib.ExitStack() as stack:
-        pool = stack.enter_context(ThreadPoolExecutor(executor)) if isinstance(executor, int) else executor
-        window = 16 * executor if isinstance(executor, int) else _IN_FLIGHT
         bar = stack.enter_context(progress_bar("simulating", total=count))
-        try:
-            while True:
-                for key, job in itertools.islice(jobs, window - len(pending)):
-                    submit(pool, key, job)
-                if not pending:
-                    return
-                done, _ = wait(pending, timeout=0.2, return_when=FIRST_COMPLETED)
-                results = [(pending.pop(future), future.exception() or future.result()) for future in done]
-                for key, _ in results:
-                    covered.pop(key, None)
-                finished += len(results)
-                bar.update(max(0, min(finished + sum(covered.copy().values()), count) - bar.n))
-                yield results
-        finally:
-            stopped.set()
-            for future in pending:
-                future.cancel()
+        courier = Courier(stack.enter_context(ThreadPoolExecutor(pool)) if isinstance(pool, int) else pool)
+        stack.callback(courier.close)
+        stack.callback(stopped.set)
+        while True:
+            while courier.pending < window and (batch := next(batches, None)):
+                keys, own = tuple(batch), list(batch.values())
+                if is_local:
+                    compile_for(as_schedule(own[0][0]).models, own[0][1].is_watched, own[0][1].grows)
+                courier.send(
+                    keys, functools.partial(run_batch, own, functools.partial(tick, keys) if is_local else None)
+                )
+            if not courier.pending:
+                return
+            results: list[tuple[Any, Result]] = []
+            for keys, outcome in courier.receive():
+                results += zip(keys, outcome if isinstance(outcome, list) else [outcome] * len(keys), strict=True)
+                covered.pop(keys, None)
+            finished += len(results)
+            bar.update(max(0, min(finished + sum(covered.copy().values()), count) - bar.n))
+            yield results

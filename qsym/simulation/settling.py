@@ -80,7 +80,7 @@ def parting(model: Model, edges: Floats, batches: Floats, loss_times: Floats, gr
     if model.lethal:  # a few founders, or a population that cannot grow, may be expected to die out
         is_mixed = not grows and 0 < len(ends) < count
     else:
-        is_mixed = (ends > edges[0]).any() or (len(ends) and np.isnan(loss_times).any())
+        is_mixed = (ends > edges[0]).any() or (len(ends) > 0 and bool(np.isnan(loss_times).any()))
     if is_mixed:
         return Parting(len(ends), f"{len(ends)} of {count} replicates {event}, at {_times(ends)}")
 
@@ -106,7 +106,7 @@ def _falls(edges: Floats, batches: Floats, scale: float) -> Parting | None:
 
 
 def _collapses(model: Model, edges: Floats, batches: Floats, loss_times: Floats) -> Floats:
-    """When each replicate lost its viable cells for good, or NaN. If they came back first, it is to within a stretch."""
+    """When each replicate lost its viable cells for good, or NaN. After a return, it is to within a stretch."""
     is_above = batches > floor_of(model) * (1 + _NOTICEABLE)
     if model.landscape is not None and not is_above.any():  # the loss costs nothing
         return loss_times * np.nan

@@ -14,7 +14,7 @@ import xarray as xr
 
 from qsym import _checks, _resources
 from qsym._provenance import attributes, labelled
-from qsym.errors import DriftWarning, FailedPointWarning
+from qsym.errors import DriftWarning, FailedPointWarning, TooLargeError, WorkersLostError
 from qsym.model import Model, require_model
 from qsym.simulation.runs import SETTINGS, STREAM, Settings
 from qsym.sweeps.grid import Grid, Index
@@ -24,6 +24,8 @@ from qsym.sweeps.theory import solve_grid
 
 _BYTES_PER_POINT = 48
 _SETTINGS = [*SETTINGS, "founders"]
+_RESUME = "Finished work is in the store: repeat the same call with a new executor to resume"
+_NO_STORE = "Repeat the call with a new executor. With store=PATH it keeps finished work, and can resume"
 
 
 def sweep(
@@ -54,7 +56,8 @@ def sweep(
         ``mean_fitness`` and ``retained_chromosomes``, the sum of `retained_copies`. With simulations,
         ``simulated_mean_fitness``, ``births`` and ``loss_time`` by replicate, and each point's ``point_seed``,
         ``burn_in``, whether it ``settled``, and how many of its replicates ``parted`` from the others or collapsed.
-        A point that fails holds NaN, and is listed in the attribute ``failures``.
+        A point that fails holds NaN, and is listed in the attribute ``failures``. If no point gives what was asked,
+        the first failure is raised.
     """
     require_model(model)
     grid = Grid(model, axes)
@@ -68,12 +71,12 @@ def sweep(
     )
     if settings:
         executor = choose_executor(grid, settings, executor, workers)
-    failures: dict[Index, str] = {}
+    failures: dict[Index, Exception] = {}
 
     def fail(index: Index, error: BaseException) -> None:
         if not isinstance(error, Exception):
             raise error
-        failures.setdefault(index, f"{type(error).__name__}: {error}")
+        failures.setdefault(index, error.with_traceback(None) if failures else error)
 
     described = attributes(model) | {"axes": grid.to_json()}
     with contextlib.closing(Store(store)) as kept:
@@ -85,7 +88,10 @@ def sweep(
         variables = {"mean_fitness": (list(axes), fitness), "retained_chromosomes": (list(axes), retained)}
         coordinates = dict(grid.labels)
         if settings:
-            simulated, unknown_losses = simulate_grid(grid, settings, executor, kept, fail)
+            try:
+                simulated, unknown_losses = simulate_grid(grid, settings, executor, kept, fail)
+            except WorkersLostError as loss:
+                raise WorkersLostError(f"{loss}. {_NO_STORE if store is None else _RESUME}") from loss.__cause__
             variables |= simulated
             coordinates["replicate"] = np.arange(settings.replicates)
             described |= settings.attributes()
@@ -95,8 +101,15 @@ def sweep(
                     "%d stored runs have no loss_time and show no collapse, so they hold NaN", unknown_losses
                 )
 
-    listed = [{"point": grid.point(index), "error": failures[index]} for index in sorted(failures)]
+    listed = [
+        {"point": grid.point(index), "error": f"{type(failures[index]).__name__}: {failures[index]}"}
+        for index in sorted(failures)
+    ]
     result = labelled(variables, coordinates, described | {"failures": json.dumps(listed)})
+    if len(failures) == grid.size and not (result["births"] if settings else result["mean_fitness"].notnull()).any():
+        first = failures[min(failures)]
+        kind = next((kind for kind in (TooLargeError, ValueError) if isinstance(first, kind)), RuntimeError)
+        raise kind("every point of the sweep failed. At {point}: {error}".format(**listed[0])) from first
     _warn(result, listed)
     return result
 

@@ -3,42 +3,38 @@
 import contextlib
 import itertools
 from collections.abc import Iterator
-from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from qsym.karyotype import Karyotype
 from qsym.model import Model
 from qsym.simulation.population import bytes_per_cell
 from qsym.simulation.runs import Settings, memory_needed
-from qsym.simulation.scheduling import Job, as_executor, local_workers, run_jobs
+from qsym.simulation.scheduling import Job, choose_pool, run_jobs
 from qsym.simulation.settling import BATCHES, drift, floor_of, parting
 from qsym.sweeps.grid import Grid, Index, changed, point_seed
 from qsym.sweeps.store import Store
 from qsym.sweeps.theory import Fail
 
 BYTES_PER_REPLICATE = 8 * (BATCHES + 5)
+_SMALLEST = Model(Karyotype([1]), k=1e-300, mu=0, lethal=True)
 
 
-def choose_executor(grid: Grid, settings: Settings, executor: Any, workers: int | None) -> Executor | int:
-    """The executor, or a number of threads. Work that cannot fit on this machine is refused here."""
+def choose_executor(grid: Grid, settings: Settings, executor: Any, workers: int | None) -> Any:
+    """As `choose_pool`, for the grid's largest cells."""
     needed = 1
     for changes, _ in grid.structures():
         with contextlib.suppress(ValueError):  # such a point fails by itself later
             model = changed(grid.model, changes)
             needed = max(needed, settings.population * bytes_per_cell(model))
-    if executor is None:
-        return local_workers(workers, grid.size * settings.replicates, needed)
-    if workers is not None:
-        raise ValueError("give workers or an executor, not both: an executor has its own number of workers")
-    if isinstance(executor, ThreadPoolExecutor | ProcessPoolExecutor):
-        local_workers(getattr(executor, "_max_workers", 1), grid.size * settings.replicates, needed)
-    return as_executor(executor)
+    memory_needed(_SMALLEST, settings)  # refuses settings with which every point would fail
+    return choose_pool(executor, workers, grid.size * settings.replicates, needed)
 
 
 def simulate_grid(
-    grid: Grid, settings: Settings, executor: Executor | int, store: Store, fail: Fail
+    grid: Grid, settings: Settings, executor: Any, store: Store, fail: Fail
 ) -> tuple[dict[str, Any], int]:
     """The Dataset's variables, and the number of stored runs whose loss time is unknown."""
     runs = np.full((*grid.shape, settings.replicates, BATCHES + 1), np.nan)  # the batches, then the births
