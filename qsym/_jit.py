@@ -1,20 +1,54 @@
-"""Compiling with numba, with a disk cache that cannot go stale."""
+"""Compiling with numba. With ``NUMBA_DISABLE_JIT=1`` the same code runs as Python, for a debugger."""
 
+import contextlib
+import functools
 import hashlib
+import math
 from collections.abc import Callable
-from typing import Any, TypeVar
+from types import FunctionType, SimpleNamespace
+from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from qsym._cache import Cache
+
 F = TypeVar("F", bound=Callable[..., Any])
+
+_QUIET_MATH = {name: getattr(np, name) for name in ("exp", "expm1", "log", "log1p", "sqrt")}
+
+
+def _interpreted(function: F) -> F:
+    """As in compiled code, integers wrap around, and a float that is out of range becomes inf or NaN."""
+
+    @functools.cache
+    def with_quiet_math() -> Callable[..., Any]:
+        names = function.__globals__ | _QUIET_MATH | {"math": SimpleNamespace(**vars(math) | _QUIET_MATH)}
+        return FunctionType(function.__code__, names)
+
+    @functools.wraps(function)
+    def run(*arguments: Any) -> Any:
+        with np.errstate(all="ignore"):
+            return with_quiet_math()(*(np.float64(x) if isinstance(x, float) else x for x in arguments))
+
+    return cast(F, run)
+
+
+def compiled(function: F, **options: Any) -> F:
+    """Compile on first use, with no cache."""
+    return _interpreted(function) if numba.config.DISABLE_JIT else numba.njit(function, error_model="numpy", **options)
 
 
 def inlined(function: F) -> F:
     """Compile a piece that is only called from kernels, and allocates nothing."""
-    return numba.njit(function, error_model="numpy", forceinline=True, no_cpython_wrapper=True, _nrt=False)
+    return compiled(function, forceinline=True, no_cpython_wrapper=True, _nrt=False)
+
+
+def _intrinsic(in_python: Callable[..., Any]) -> Callable[[Any], Any]:
+    return lambda definition: in_python if numba.config.DISABLE_JIT else intrinsic(definition)
 
 
 def kernel(depends_on: str = "", *, allocates: bool = True) -> Callable[[F], F]:
@@ -25,19 +59,17 @@ def kernel(depends_on: str = "", *, allocates: bool = True) -> Callable[[F], F]:
     reference counting, which otherwise costs an atomic operation for each array that it passes on.
     """
 
-    options = {"error_model": "numpy", "nogil": True, "_nrt": allocates}
-
     def compile_lazily(function: F) -> F:
         function.__qualname__ += "_" + hashlib.sha256(depends_on.encode()).hexdigest()[:12]
-        try:
-            return numba.njit(function, cache=True, **options)
-        except RuntimeError:  # no folder can be written
-            return numba.njit(function, **options)
+        dispatcher: Any = compiled(function, nogil=True, _nrt=allocates)
+        with contextlib.suppress(Exception):  # such as when no folder can be written
+            dispatcher._cache = Cache(function)
+        return dispatcher
 
     return compile_lazily
 
 
-@intrinsic
+@_intrinsic(lambda array, index: None)
 def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
     """Ask the processor to bring ``array[index]`` into its cache. It changes no result."""
 
@@ -55,13 +87,19 @@ def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
     return numba.void(array, index), emit
 
 
-@intrinsic
+@_intrinsic(lambda word: int(word).bit_count())
 def popcount(typing_context: Any, word: Any) -> Any:
     """The number of bits that are set."""
     return numba.int64(numba.uint64), lambda context, builder, signature, arguments: builder.ctpop(arguments[0])
 
 
-@intrinsic
+@inlined
+def lowest_bit(word: Any) -> int:
+    """The place of the lowest bit that is set."""
+    return popcount(~word & (word - np.uint64(1)))
+
+
+@_intrinsic(lambda: np.zeros(4, np.uint64))
 def stack_words(typing_context: Any) -> Any:
     """Room for four words on the stack. Nothing else can point there, so the compiler may keep them in registers."""
 

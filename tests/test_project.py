@@ -19,7 +19,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SOURCES = sorted((ROOT / "qsym").rglob("*.py"))
 LAYERS = [
-    {"_checks", "_display", "_jit", "_progress", "_resources", "_text", "_version", "errors"},
+    {"_cache", "_checks", "_display", "_jit", "_progress", "_resources", "_text", "_version", "errors"},
     {"genomes"},
     {"karyotype"},
     {"survival"},

@@ -5,7 +5,6 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-import numba
 import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
@@ -17,7 +16,7 @@ Array = NDArray[np.float64]
 Indices = NDArray[np.int64]
 
 
-@numba.njit(error_model="numpy")
+@_jit.compiled
 def _poisson_tail(limit: float, mean: float) -> float:
     """`PoissonTail`, summed from `limit` in the direction in which the terms fall."""
     if limit == math.inf or mean == 0:
@@ -53,7 +52,7 @@ def source() -> str:
 
 
 def _compiled(name: str) -> Callable[..., Any]:
-    return numba.njit(_FUNCTIONS[name], error_model="numpy")
+    return _jit.compiled(_FUNCTIONS[name])
 
 
 log_keep = _compiled("log_keep")
@@ -69,7 +68,7 @@ fates = _compiled("fates")
 handed_on = _FUNCTIONS["handed_on"]
 lethal_growth = _FUNCTIONS["lethal_growth"]
 
-kernel = _jit.kernel(depends_on=source() + inspect.getsource(_poisson_tail.py_func))
+kernel = _jit.kernel(depends_on=source() + inspect.getsource(_poisson_tail))
 
 
 @kernel

@@ -9,10 +9,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy import int64, uint64
 
-from qsym._jit import inlined, popcount
+from qsym._jit import inlined, lowest_bit, popcount
 from qsym.model import Model
 from qsym.simulation.generator import Words, exponential, uniform
 from qsym.simulation.replication import Bits, Floats, Masks
@@ -55,7 +54,7 @@ def _place_of(slips: Slips, cell: int, chromosome: int) -> int:
     bits = ~slips.absent[word]
     for _ in range(chromosome):
         bits &= bits - uint64(1)
-    return 64 * (word - cell * len(slips.present)) + int(trailing_zeros(bits))
+    return 64 * (word - cell * len(slips.present)) + lowest_bit(bits)
 
 
 @inlined

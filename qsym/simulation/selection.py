@@ -7,11 +7,10 @@ the rate. A cell is proposed at its band's ceiling and accepted with the ratio o
 from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy import int64, uint64
 from numpy.typing import NDArray
 
-from qsym._jit import inlined
+from qsym._jit import inlined, lowest_bit
 from qsym.model import Model
 from qsym.simulation.generator import Words, uniform
 from qsym.simulation.replication import Bits, Counts, Floats, as_words
@@ -149,7 +148,7 @@ def settle_in_bands(bands: Bands, row: Counts, place: int, replaced: int, dead: 
     for w in range(dead.size):
         bits = dead[w]
         while bits:
-            after += bands.strides[64 * w + int64(trailing_zeros(bits))]
+            after += bands.strides[64 * w + lowest_bit(bits)]
             bits &= bits - uint64(1)
     bands.classes[row[place]] = after
     band, target = bands.bands[before], bands.bands[after]
