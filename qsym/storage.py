@@ -1,12 +1,14 @@
 """Results on disk, as netCDF that plain xarray opens. docs/sweeps.md describes the format."""
 
 import contextlib
+import importlib
 import io
+import json
 import os
 import secrets
 import shutil
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 import xarray as xr
@@ -15,7 +17,7 @@ from qsym import _checks
 from qsym.model import DEATH_DEFAULTS
 
 FORMAT_VERSION = 2
-_VERSION, _ARRAY, _MIXED = "qsym_format_version", "qsym_array", "qsym_mixed_labels"
+_VERSION, _ARRAY, _MIXED, _NAMES = "qsym_format_version", "qsym_array", "qsym_mixed_labels", "qsym_names"
 
 
 def save(result: xr.Dataset | xr.DataArray, path: str | os.PathLike[str]) -> None:
@@ -27,6 +29,8 @@ def save(result: xr.Dataset | xr.DataArray, path: str | os.PathLike[str]) -> Non
         result = result.drop_attrs(deep=False).to_dataset(name=name).assign_attrs(result.attrs, **{_ARRAY: name})
     if stacked := [name for name, index in result.indexes.items() if index.nlevels > 1]:
         raise ValueError(f"netCDF cannot hold the stacked axis {stacked[0]!r}; unstack it first")
+    _require_libraries()
+    result = _with_storable_names(result)
     dataset = result.drop_encoding().assign_attrs({_VERSION: _version_needed(result)})
     for label, values in result.coords.items():
         if values.dtype == object and not all(isinstance(value, str) for value in values.values.flat):
@@ -39,11 +43,30 @@ def save(result: xr.Dataset | xr.DataArray, path: str | os.PathLike[str]) -> Non
     _write_whole(Path(path).expanduser().resolve(), buffer.getbuffer())
 
 
+def _require_libraries() -> None:
+    """xarray would report a failed import as a fault of the file."""
+    for library in ("h5py", "h5netcdf"):
+        try:
+            importlib.import_module(library)
+        except Exception as error:
+            raise ImportError(f"result files need {library}, which fails to import: {error}") from error
+
+
+def _with_storable_names(result: xr.Dataset) -> xr.Dataset:
+    """An axis is named after its chromosome, and HDF5 gives some names a meaning of its own."""
+    names = dict.fromkeys(map(str, [*result.variables, *result.dims]))
+    unfit = [name for name in names if name == "." or name.startswith("_nc4_") or {"/", "\0"} & set(name)]
+    aliases = {f"qsym_name_{i}": name for i, name in enumerate(unfit)}
+    if not aliases:
+        return result
+    return result.rename({name: alias for alias, name in aliases.items()}).assign_attrs({_NAMES: json.dumps(aliases)})
+
+
 def _version_needed(result: xr.Dataset) -> int:
     """The oldest version whose reader would rebuild and replay this result rightly."""
     for attributes in (part.attrs for part in (result, *result.data_vars.values())):
         described = str(attributes.get("model")) + str(attributes.get("axes"))
-        if attributes.keys() & {"start", "schedule", "founders"} or any(
+        if attributes.keys() & {"start", "schedule", "founders", _NAMES} or any(
             f'"{name}":' in described for name in DEATH_DEFAULTS
         ):
             return 2
@@ -69,16 +92,23 @@ def _write_whole(path: Path, content: memoryview) -> None:
 def load(path: str | os.PathLike[str]) -> Any:
     """Read what `save` wrote, wholly into memory. `model_of` rebuilds its model."""
     path = Path(path).expanduser()
+    _require_libraries()
+    # Given an open file, HDF5 asks for no lock. None is needed, since `save` never changes a file in place.
     with path.open("rb") as file:
         if file.read(8) != b"\x89HDF\r\n\x1a\n":
             raise ValueError(f"{path} was not written by qsym.save: it is empty, or not a netCDF-4 file")
-    try:
-        with xr.open_dataset(path, engine="h5netcdf", phony_dims="access") as opened:
-            version = opened.attrs.get(_VERSION)
-            is_ours = isinstance(version, int | np.integer)
-            dataset = opened.load() if is_ours and version in range(1, FORMAT_VERSION + 1) else None
-    except (OSError, KeyError, ValueError, RuntimeError) as error:
-        raise ValueError(f"{path} is truncated or damaged: {error}") from error
+        file.seek(0)
+        try:
+            with xr.open_dataset(file, engine="h5netcdf", phony_dims="access") as opened:
+                version = opened.attrs.get(_VERSION)
+                is_ours = isinstance(version, int | np.integer)
+                dataset = opened.load() if is_ours and version in range(1, FORMAT_VERSION + 1) else None
+        except (OSError, KeyError, ValueError, RuntimeError) as error:
+            if getattr(error, "errno", None):
+                raise OSError(f"cannot read {path}: {error}") from error
+            if _is_being_written(file):
+                raise ValueError(f"{path} is locked by a program that is writing it; close it there first") from error
+            raise ValueError(f"{path} is truncated or damaged: {error}") from error
     if not is_ours:
         raise ValueError(f"{path} was not written by qsym.save: it has no format version")
     if dataset is None:
@@ -88,6 +118,8 @@ def load(path: str | os.PathLike[str]) -> Any:
         )
 
     del dataset.attrs[_VERSION]
+    names = json.loads(dataset.attrs.pop(_NAMES, "{}"))
+    dataset = dataset.rename(names)
     dataset.attrs = {name: _checks.unwrap(value) for name, value in dataset.attrs.items()}
     for name, labels in list(dataset.coords.items()):
         if labels.attrs.pop(_MIXED, None):
@@ -95,6 +127,17 @@ def load(path: str | os.PathLike[str]) -> Any:
     if name := dataset.attrs.pop(_ARRAY, None):
         return dataset[name].assign_attrs(dataset.attrs)
     return dataset
+
+
+def _is_being_written(file: BinaryIO) -> bool:
+    """Whether another program holds the lock that HDF5 takes to write."""
+    try:
+        import fcntl
+
+        fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except (ImportError, OSError) as error:
+        return isinstance(error, BlockingIOError)
+    return False
 
 
 def _unmixed(labels: xr.DataArray) -> Any:

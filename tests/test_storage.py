@@ -84,3 +84,11 @@ def test_a_damaged_start_needs_version_2_and_replays(tmp_path):
         with xr.open_dataset(path) as plain:
             assert plain.attrs["qsym_format_version"] == 2
     xr.testing.assert_identical(qsym.replay(qsym.load(path), replicate=1), run.sel(replicate=[1]))
+
+
+@pytest.mark.parametrize("name", [".", "..", "a/b", "a b", "_nc4_non_coord_x", "value", "group", "é"])
+def test_any_chromosome_name_is_saved(tmp_path, name):
+    case = qsym.Model(qsym.Karyotype([1, 2], 2, names=[name, "x"]), mu=1)
+    for result in (qsym.steady_state(case), qsym.trajectory(case, [1]), qsym.census(case, [1])):
+        qsym.save(result, tmp_path / "result.nc")
+        xr.testing.assert_identical(qsym.load(tmp_path / "result.nc"), result)

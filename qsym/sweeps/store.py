@@ -1,9 +1,11 @@
 """Finished pieces of a sweep, in one SQLite file. Its transactions survive a kill or a full disk."""
 
 import contextlib
+import errno
 import json
 import os
 import sqlite3
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -13,6 +15,20 @@ from numpy.typing import NDArray
 
 FORMAT_VERSION = 2
 _APPLICATION = int.from_bytes(b"qsym")
+
+
+def _has_locks(folder: Path) -> bool:
+    """SQLite reports a file system that has none as if another program held the lock."""
+    try:
+        import fcntl
+
+        with tempfile.TemporaryFile(dir=folder) as probe:
+            fcntl.lockf(probe, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except ImportError:
+        return True
+    except OSError as error:
+        return error.errno not in (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.EINVAL)
+    return True
 
 
 class Store:
@@ -28,8 +44,13 @@ class Store:
         if self._path.is_dir():
             self._path /= "sweep.sqlite"
         self._path.parent.mkdir(parents=True, exist_ok=True)
+        # With no locks, SQLite makes a folder beside the store. Only one run can do that, on a network drive too.
+        self._marker = Path(f"{self._path.resolve()}.lock")
+        address = self._path.resolve().as_uri() + "?vfs=unix-dotfile" * (
+            self._marker.is_dir() or not _has_locks(self._path.parent)
+        )
         with self._explained():
-            self._database = database = sqlite3.connect(self._path, timeout=0, isolation_level=None)
+            self._database = database = sqlite3.connect(address, timeout=0, isolation_level=None, uri=True)
             database.execute("PRAGMA locking_mode = EXCLUSIVE")  # the lock lasts until the connection closes
             database.execute("BEGIN EXCLUSIVE")
             self.description = self._read_description(database)
@@ -96,6 +117,11 @@ class Store:
             raise
         except sqlite3.DatabaseError as error:
             self.close()
+            if error.sqlite_errorname.startswith("SQLITE_BUSY") and self._marker.is_dir():
+                raise ValueError(
+                    f"the store {self._path} is in use by another run, or that run was killed: its file system has no "
+                    f"locks to tell which. If no run is left, delete the empty folder {self._marker}"
+                ) from None
             if error.sqlite_errorname.startswith("SQLITE_BUSY"):
                 raise ValueError(f"the store {self._path} is in use by another run") from None
             if error.sqlite_errorname in ("SQLITE_NOTADB", "SQLITE_CORRUPT"):
