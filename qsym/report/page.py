@@ -2,9 +2,14 @@
 
 import base64
 import html
+import io
+import re
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
+import matplotlib
+from fontTools import subset, ttLib
 from latex2mathml.converter import convert
 from nbconvert.filters.markdown_mistune import IPythonRenderer, MarkdownWithMath
 
@@ -24,7 +29,9 @@ caption { caption-side: bottom; padding-top: 0.5rem; color: #444; text-align: le
 th { border-bottom: 1.5px solid #333; }
 td { border-bottom: 1px solid #ddd; vertical-align: top; }
 th, td { padding: 0.25rem 0.7rem; }
-math { font-family: "Latin Modern Math", "STIX Two Math", "Cambria Math", math; }
+math { font-family: "qsym math", math; font-size: 0.92em; }
+mi { text-transform: none; }
+mi.variable { font-family: "qsym math italic", math; }
 math[display=block] { margin: 1rem 0; overflow-x: auto; overflow-y: hidden; padding: 0.2rem; }
 code { font-size: 0.85em; }
 .caption { font-size: 0.88rem; color: #444; margin: 0 1.5rem 1.6rem; }
@@ -71,8 +78,27 @@ def _parts(notebook: Any) -> Iterator[str]:
         yield from map(_output, cell.get("outputs", ()))
 
 
+def _with_fonts(body: str) -> tuple[str, str]:
+    """The body with its variables marked, and the fonts of its mathematics as CSS.
+
+    Brackets and roots stretch only in a font made for that, which few machines have. matplotlib brings one.
+    """
+    body = re.sub(r"<mi>(&#\w+;|\w)</mi>", r'<mi class="variable">\1</mi>', body)
+    letters, rules = html.unescape("".join(re.findall(r"<math\b.*?</math>", body, re.DOTALL))) + "√", []
+    for family, file in (("qsym math", "DejaVuSerif.ttf"), ("qsym math italic", "DejaVuSerif-Italic.ttf")):
+        with ttLib.TTFont(Path(matplotlib.get_data_path(), "fonts", "ttf", file), recalcTimestamp=False) as font:
+            subsetter = subset.Subsetter(subset.Options(hinting=False, name_IDs=["*"], drop_tables=["FFTM"]))
+            subsetter.populate(text=letters)
+            subsetter.subset(font)
+            font.flavor = "woff"
+            font.save(content := io.BytesIO())
+        data = base64.b64encode(content.getvalue()).decode()
+        rules.append(f'@font-face {{ font-family: "{family}"; src: url(data:font/woff;base64,{data}); }}')
+    return body, "\n".join(rules)
+
+
 def render(notebook: Any, name: str, title: str) -> str:
-    body = "\n".join(_parts(notebook))
+    body, fonts = _with_fonts("\n".join(_parts(notebook)))
     return f"""<!DOCTYPE html>
 <html lang="en">
 <head>
@@ -80,7 +106,7 @@ def render(notebook: Any, name: str, title: str) -> str:
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <link rel="icon" href="data:,">
 <title>{html.escape(title)}</title>
-<style>{_STYLE}</style>
+<style>{fonts}{_STYLE}</style>
 </head>
 <body>
 {body}

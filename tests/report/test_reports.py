@@ -1,4 +1,6 @@
+import base64
 import dataclasses
+import io
 import re
 import subprocess
 import sys
@@ -9,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from distributed import LocalCluster
+from fontTools import ttLib
 
 import qsym
 from qsym.cli import main
@@ -49,6 +52,8 @@ def test_the_page_needs_no_network_and_shows_no_code(paper):
     assert all(re.match("data:|#", target) for target in re.findall(r'(?:src|href)="([^"]*)', page))
     assert page.count("<img") == 2
     assert "<math" in page
+    font = ttLib.TTFont(io.BytesIO(base64.b64decode(re.findall(r"data:font/woff;base64,([^)]*)", page)[0])))
+    assert {"parenleft", "radical"} <= set(font["MATH"].table.MathVariants.VertGlyphCoverage.glyphs)
     assert not re.search(r"<script|<pre|import |\$|class=\"note\"", page)
 
 
@@ -82,7 +87,7 @@ def test_names_from_a_users_file_stay_text(tmp_path, monkeypatch):
     with LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address=None, silence_logs=50) as cluster:
         given = {"genome": "$x$ <b>.csv", "population": "50", "duration": "5", "scheduler": cluster.scheduler_address}
         assert main(["report", "genome", *options(given)]) == 0
-        assert cluster.scheduler.n_tasks == 16
+        assert cluster.scheduler.n_tasks == 16 + 4  # the sweep, and the runs of the decay
     page = Path("reports/genome.html").read_text(encoding="utf-8")
     assert "&lt;img src=x&gt;" in page
     assert not re.search("<img src=x|<b>", page)
