@@ -6,8 +6,9 @@ channels:
 dependencies:
   - python>=3.11
   - distributed>=2025.1
+  - fonttools>=4.51
   - h5netcdf>=1.3
-  - h5py>=3.10
+  - h5py>=3.11
   - hypothesis>=6.100
   - ipykernel>=6.29
   - ipywidgets>=8.1
@@ -15,7 +16,7 @@ dependencies:
   - latex2mathml>=3.77
   - matplotlib>=3.8
   - mypy>=1.15
-  - nbconvert>=7.16
+  - nbconvert>=7.16.5
   - nbformat>=5.10
   - nbval>=0.11
   - numba>=0.61
@@ -27,10 +28,10 @@ dependencies:
   - pyyaml>=6.0
   - ruff>=0.11
   - scipy>=1.13
-  - sympy>=1.13
+  - sympy>=1.14
   - threadpoolctl>=3.5
   - tqdm>=4.66
-  - xarray>=2025.1
+  - xarray>=2025.8
   - pip
   - pip:
       - --editable .
