@@ -14,7 +14,7 @@ dependencies:
   - ipywidgets>=8.1
   - jupyterlab>=4.2
   - latex2mathml>=3.77
-  - matplotlib>=3.8
+  - matplotlib>=3.8.4
   - mypy>=1.15
   - nbconvert>=7.16.5
   - nbformat>=5.10

@@ -1,8 +1,8 @@
 """The theory as sympy objects: operators, equations, the closed form and the proofs."""
 
 from qsym.symbolic.census import generation, lineage, viable_cells
-from qsym.symbolic.chromosome import Fates, fates, site_outcomes
-from qsym.symbolic.fitness import characteristic, euler_lotka, kept_daughters, larger_root, mean_fitness
+from qsym.symbolic.chromosome import Fates, fates, site_errors, site_outcomes, wrong_bases
+from qsym.symbolic.fitness import characteristic, euler_lotka, kept_daughters, landscape_sum, larger_root, mean_fitness
 from qsym.symbolic.genomes import Aged, GenomeSpace, complement, gamma, tau
 from qsym.symbolic.lesions import fate_operator, immortal_operator, next_generation, random_operator
 from qsym.symbolic.maps import map_matrix, merge_ages, order_chromosomes, order_strands
@@ -31,8 +31,9 @@ __all__ = [
     "MISPRINTS", "Aged", "Fates", "GenomeSpace", "Operator", "Proof", "alphas", "beta", "characteristic",
     "class_operator", "complement", "eigen_operator", "epsilon", "euler_lotka", "fate_operator", "fates", "gamma",
     "generation", "group_kernel", "growth_rate", "immortal_operator", "k", "kappa_bar", "kept_daughters",
-    "knockout_operator", "lam", "larger_root", "lethal_growth", "lineage", "map_matrix", "master_equation",
-    "mean_fitness", "merge_ages", "mu", "mutation_operator", "next_generation", "order_chromosomes", "order_strands",
-    "p", "perfect_repair_fitness", "perfect_repair_threshold", "random_operator", "sisters", "site_outcomes",
-    "strand_transitions", "subset_operator", "t", "tau", "values", "verify", "viable_cells",
+    "knockout_operator", "lam", "landscape_sum", "larger_root", "lethal_growth", "lineage", "map_matrix",
+    "master_equation", "mean_fitness", "merge_ages", "mu", "mutation_operator", "next_generation", "order_chromosomes",
+    "order_strands", "p", "perfect_repair_fitness", "perfect_repair_threshold", "random_operator", "sisters",
+    "site_errors", "site_outcomes", "strand_transitions", "subset_operator", "t", "tau", "values", "verify",
+    "viable_cells", "wrong_bases",
 ]  # fmt: skip

@@ -5,6 +5,7 @@ viable chromosome again, so only the fate of a clean template matters.
 """
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import sympy as sp
@@ -28,9 +29,9 @@ def site_outcomes(alphabet: Any) -> SiteOutcomes:
     return SiteOutcomes(1 - epsilon + epsilon * lam / 2, mismatch * (1 - lam), mismatch * lam / 2)
 
 
-def site_errors(alphabet: Any) -> dict[tuple[int, int, int], sp.Expr]:
+def site_errors(alphabet: Any, outcomes: Sequence[Any] | None = None) -> dict[tuple[int, int, int], sp.Expr]:
     """`site_outcomes` summed over bases, by which are wrong: (template before, template after, new)."""
-    faithful, lesion, fixed = site_outcomes(alphabet)
+    faithful, lesion, fixed = outcomes or site_outcomes(alphabet)
     return {
         (0, 0, 0): faithful,
         (0, 0, 1): (alphabet - 1) * lesion,
@@ -39,6 +40,25 @@ def site_errors(alphabet: Any) -> dict[tuple[int, int, int], sp.Expr]:
         (1, 1, 0): lesion,
         (1, 1, 1): faithful + (alphabet - 2) * (lesion + fixed),
     }
+
+
+def wrong_bases(length: Any, wrong: int, counts: tuple[int, int, int], errors: dict[tuple[int, int, int], Any]) -> Any:
+    """The finite-length kernel, for a template with so many `wrong` bases, from the `errors` of `site_errors`.
+
+    It is the chance of the `counts` of sites at which both strands, the older alone, and the newer alone are wrong.
+    The length may be a symbol.
+    """
+    both, older, newer = counts
+    total = 0 * errors[0, 0, 0]
+    for staying in range(min(wrong - older, both) + 1):
+        changed = both - staying + newer
+        sites = {(1, 1, 1): staying, (1, 1, 0): older, (1, 0, 0): wrong - older - staying}
+        sites |= {(0, 1, 1): both - staying, (0, 0, 1): newer}
+        if ways := math.factorial(wrong) * math.prod(length - wrong - i for i in range(changed)):
+            term = math.prod((errors[site] ** n for site, n in sites.items() if n), start=errors[0, 0, 0] ** 0)
+            repeats = math.prod(map(math.factorial, sites.values()))
+            total += term * errors[0, 0, 0] ** (length - wrong - changed) * ways / repeats
+    return total
 
 
 class PoissonTail(sp.Function):

@@ -8,7 +8,7 @@ equation. docs/derivation.md has the argument.
 import functools
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import sympy as sp
@@ -66,6 +66,17 @@ def kept_daughters(chances: Sequence[Fates], retained: Sequence[Any], segregatio
         total += sp.Mul(*(u**j for (u, _), j in zip(keep, retained, strict=True)))
         viable += sp.Mul(*(u**j - v**j for (u, v), j in zip(keep, retained, strict=True)))
     return total, viable
+
+
+def landscape_sum(
+    chances: Sequence[Fates], retained: Sequence[int], segregation: Any, rate: Callable[[tuple[int, ...]], Any]
+) -> sp.Expr:
+    """The left side of the Euler-Lotka equation of class j = `retained`, if viable copies w divide at `rate(w)`."""
+    total = sp.S.Zero
+    for q, w in itertools.product(daughter_chances(segregation), itertools.product(*(range(j + 1) for j in retained))):
+        groups = zip((keep_chances(group, q) for group in chances), retained, w, strict=True)
+        total += share(rate(w)) * sp.Mul(*(sp.binomial(j, n) * (u - v) ** n * v ** (j - n) for (u, v), j, n in groups))
+    return total
 
 
 def mean_fitness(

@@ -100,9 +100,14 @@ def fate_kernel(chances: Fates, q: sp.Expr) -> Kernel:
     }
 
 
-def fate_operator(karyotype: Karyotype, segregation: Any = "random", tolerance: Any = 0) -> ProductOperator:
-    """(18) and (19) over the fates a, b, c, d of each chromosome, for any segregation."""
-    chances = _group_fates(karyotype, tolerance)
+def fate_operator(
+    karyotype: Karyotype, segregation: Any = "random", tolerance: Any = 0, *, chances: Sequence[Fates] | None = None
+) -> ProductOperator:
+    """(18) and (19) over the fates a, b, c, d of each chromosome, for any segregation.
+
+    `chances` replaces each group's fates, for instance by plain symbols.
+    """
+    chances = chances or _group_fates(karyotype, tolerance)
     return ProductOperator(
         "the fate operator",
         lambda state: peak_of_chromosomes(karyotype, list(map(is_viable, state))),

@@ -106,7 +106,7 @@ class SequenceOperator(Operator):
 
 
 @functools.cache
-def _ordered(template: str, alphabet: int) -> Weights:
+def strand_weights(template: str, alphabet: int) -> Weights:
     """p(σ'', (σ, σ')) of (2): the template becomes σ, and σ' is made beside it."""
     letters = GenomeSpace((1,), alphabet).strands(1)
     sites = [
@@ -125,14 +125,14 @@ def _ordered(template: str, alphabet: int) -> Weights:
 @functools.cache
 def _unordered(template: str, alphabet: int) -> Weights:
     """p(σ'', {σ, σ'}) of (2): both orders, but a palindromic pair only once."""
-    return added((unordered_pair(pair), weight) for pair, weight in _ordered(template, alphabet).items())
+    return added((unordered_pair(pair), weight) for pair, weight in strand_weights(template, alphabet).items())
 
 
 def strand_transitions(template: str, *, ordered: bool = True) -> dict[Pair, sp.Expr]:
     """Equation (2): the chromosomes that a template strand can become, with their chances."""
     alphabet = alphabet_of([template])
     GenomeSpace((len(template),), alphabet)
-    weights = (_ordered if ordered else _unordered)(template, alphabet)
+    weights = (strand_weights if ordered else _unordered)(template, alphabet)
     return {pair: as_expression(weight, alphabet) for pair, weight in weights.items()}
 
 
@@ -177,7 +177,7 @@ def _either_strand(parent: Genome, p: Callable[[str, int], Weights], alphabet: i
 
 
 def _all_from(parent: Genome, side: int, alphabet: int) -> Iterator[Any]:
-    return _product(_ordered(pair[side], alphabet) for pair in parent)
+    return _product(strand_weights(pair[side], alphabet) for pair in parent)
 
 
 def _equation_3(parent: Genome, alphabet: int) -> Weights:
@@ -189,13 +189,13 @@ def _equation_5(parent: Genome, alphabet: int) -> Weights:
 
 
 def _equation_7(parent: Genome, alphabet: int) -> Weights:
-    templates = (_ordered(left, alphabet) for left, _ in parent)
+    templates = (strand_weights(left, alphabet) for left, _ in parent)
     return dict(_product((_sum(p, _read_at(p, tau)) for p in templates), _random_prefactor(parent)))
 
 
 def _aged_vectors(parent: Aged, alphabet: int) -> Iterable[tuple[Genome, Any]]:
     if not parent.has_templates:
-        return _either_strand(parent.genome, _ordered, alphabet)
+        return _either_strand(parent.genome, strand_weights, alphabet)
     return itertools.chain(_all_from(parent.genome, 0, alphabet), _all_from(parent.genome, 1, alphabet))
 
 
@@ -212,14 +212,14 @@ def _equation_13(parent: Genome, alphabet: int) -> Weights:
 
 
 def _equation_15(parent: Genome, alphabet: int) -> Weights:
-    templates = [_ordered(left, alphabet) for left, _ in parent]
+    templates = [strand_weights(left, alphabet) for left, _ in parent]
     choices = ([p, _read_at(p, lambda pair: gamma(tau(pair)))] for p in templates)
     prefactor = _random_prefactor(parent)
     return added(item for s in itertools.product(*choices) for item in _product(s, prefactor))
 
 
 def _equation_16(parent: Genome, alphabet: int) -> Weights:
-    complemented = _product(_read_at(_ordered(right, alphabet), gamma) for _, right in parent)
+    complemented = _product(_read_at(strand_weights(right, alphabet), gamma) for _, right in parent)
     return added(itertools.chain(_all_from(parent, 0, alphabet), complemented))
 
 

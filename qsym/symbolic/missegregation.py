@@ -73,12 +73,17 @@ def group_kernel(
         sums = collect((tuple(map(int.__add__, x, y)), v * w) for (x, v), (y, w) in pairs)
         return {outcome: sp.expand(weight) for outcome, weight in sums.items()}
 
+    @functools.cache
+    def outcomes(copies: int, clean: int) -> dict[Any, sp.Expr]:
+        if not copies:
+            return {(0, 0, 0): sp.S.One}
+        last = chances if clean == copies else Fates(0, 0, 0, 1)
+        return together(outcomes(copies - 1, min(clean, copies - 1)), one_template(last))
+
     def column(copies: int, clean: int) -> dict[Any, sp.Expr]:
-        templates = [one_template(chances)] * clean + [one_template(Fates(0, 0, 0, 1))] * (copies - clean)
-        outcomes = functools.reduce(together, templates, {(0, 0, 0): sp.S.One})
         return collect(
             ((n, j), weight * (survival(viable) if survival else 1))
-            for (viable, n, j), weight in outcomes.items()
+            for (viable, n, j), weight in outcomes(copies, clean).items()
             if not lethal or (viable and j and n <= max_copies)
         )
 

@@ -7,11 +7,13 @@ Every master equation of the paper has the form
 where the *offspring matrix* :math:`B_{cc'}` counts the daughters of class c from one division in class c'.
 """
 
+import functools
 import itertools
 import math
 import operator
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
@@ -27,6 +29,8 @@ _MAX_DISPLAYED = 16
 State = Any
 Kernel = dict[State, dict[State, Any]]
 """parent → child → weight, with zeros left out."""
+Monomial = frozenset[tuple[Any, Fraction]]
+"""Unknowns with their powers. One that is itself a `Monomial` stands for that monomial's exponential."""
 
 
 def collect(weights: Iterable[tuple[State, Any]], add: Callable[[Any, Any], Any] = operator.add) -> dict[State, Any]:
@@ -39,7 +43,35 @@ def collect(weights: Iterable[tuple[State, Any]], add: Callable[[Any, Any], Any]
 
 def is_zero(expression: Any) -> bool:
     """Whether exact expansion leaves nothing. True is a proof; no number is ever tried."""
-    return bool(sp.expand(expression) == 0)
+    return not _monomials(sp.sympify(expression)) or bool(sp.expand(expression) == 0)
+
+
+@functools.lru_cache(maxsize=10_000)
+def _monomials(expression: sp.Expr) -> dict[Monomial, Fraction]:
+    """The expansion of sums, products, whole powers and exponentials. It is many times quicker than sympy's.
+
+    Any other part is taken as an unknown. So if nothing is left, the expression is zero.
+    """
+    if expression.is_Add:
+        terms = collect(term for part in expression.args for term in _monomials(part).items())
+        return {monomial: factor for monomial, factor in terms.items() if factor}
+    if expression.is_Mul:
+        return functools.reduce(_product, map(_monomials, expression.args))
+    if expression.is_Rational:
+        return {frozenset(): Fraction(expression.p, expression.q)} if expression else {}
+    if isinstance(expression, sp.exp):
+        return {frozenset(_monomials(expression.exp).items()): Fraction(1)}
+    if expression.is_Pow and expression.exp.is_Integer and expression.exp > 0:
+        return functools.reduce(_product, [_monomials(expression.base)] * int(expression.exp))
+    return {frozenset([(expression, Fraction(1))]): Fraction(1)}
+
+
+def _product(left: dict[Monomial, Fraction], right: dict[Monomial, Fraction]) -> dict[Monomial, Fraction]:
+    def joined(one: Monomial, other: Monomial) -> Monomial:
+        return frozenset(power for power in collect([*one, *other]).items() if power[1])
+
+    terms = collect((joined(one, other), a * b) for one, a in left.items() for other, b in right.items())
+    return {monomial: factor for monomial, factor in terms.items() if factor}
 
 
 def same_weights(left: dict[State, Any], right: dict[State, Any]) -> bool:

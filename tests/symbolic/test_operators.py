@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
 import sympy as sp
+from hypothesis import given
+from hypothesis import strategies as st
 
 import qsym
 from qsym import Karyotype, TooLargeError, symbolic
-from qsym.symbolic.operators import sum_classes
+from qsym.symbolic.operators import is_zero, sum_classes
 from support import INF, INFINITE_VALUES, model
 
 
@@ -110,3 +112,28 @@ def test_genomes_are_counted_before_they_are_listed(lengths, ordered, oriented):
 def test_a_large_sequence_space_is_refused():
     with pytest.raises(TooLargeError, match=r"equation \(7\)"):
         symbolic.master_equation(7, symbolic.GenomeSpace((10, 10), alphabet=4))
+
+
+x, y = sp.symbols("x y", positive=True)
+LEAVES = [
+    x,
+    y,
+    sp.Rational(-1, 2),
+    sp.Integer(3),
+    sp.exp(x),
+    sp.exp(-x / 2),
+    sp.exp(x * (1 - y)),
+    1 / (1 + x),
+    sp.sqrt(y),
+]
+EXPRESSIONS = st.recursive(
+    st.sampled_from(LEAVES),
+    lambda parts: st.builds(sp.Add, parts, parts) | st.builds(sp.Mul, parts, parts) | parts.map(lambda part: part**2),
+    max_leaves=6,
+)
+
+
+@given(EXPRESSIONS, EXPRESSIONS)
+def test_the_quick_expansion_is_sympys(one, other):
+    assert is_zero(one - sp.expand(one))
+    assert is_zero(one - other) == (sp.expand(one - other) == 0)

@@ -1,7 +1,10 @@
 """Every proof holds, and every proof refuses a wrong claim."""
 
 import dataclasses
+import re
 from functools import partial
+from operator import attrgetter
+from pathlib import Path
 
 import pytest
 import sympy as sp
@@ -10,15 +13,39 @@ from qsym import symbolic
 from qsym.symbolic import census, chromosome, fitness, lesions, maps, perfect_repair, proofs, stable
 from qsym.symbolic.genomes import GenomeSpace, orderings, orientations
 from qsym.symbolic.master_equations import RING, fraction, master_equation
-from qsym.symbolic.proofs import any_repair, appendix_b, finite_length, lineage, missegregation, product_form
+from qsym.symbolic.proofs import (
+    any_repair,
+    appendix_b,
+    compiled,
+    finite_length,
+    first_principles,
+    lineage,
+    long_sequences,
+    missegregation,
+    product_form,
+)
 from qsym.symbolic.proofs import perfect_repair as printed
 from qsym.symbolic.symbols import k, lam, mu
 
 SMALL = {"spaces": [GenomeSpace((1, 1))]}
 
 
-def test_everything_is_proved_and_says_for_which_sizes():
-    results = symbolic.verify()
+@pytest.fixture(scope="module")
+def results():
+    return symbolic.verify()
+
+
+def test_the_manual_leads_from_each_equation_to_its_object_and_its_proof(results):
+    page = (Path(__file__).parents[2] / "docs" / "equations.md").read_text(encoding="utf-8")
+    rows = [[cell.strip() for cell in row.split("|")[1:-1]] for row in re.findall(r"^\|.*`.*", page, re.MULTILINE)]
+    papers = [f"({n})" for n in range(1, 28)] + [f"A{n}" for n in range(1, 5)] + [f"B{n}" for n in range(1, 6)]
+    assert [row[0] for row in rows[: len(papers)]] == papers
+    assert {name for row in rows for name in row[2].split("; ")} == {proof.name for proof in results}
+    for row in rows:
+        assert all(attrgetter(name)(symbolic) for name in re.findall(r"`([\w.]+)", row[1])), row
+
+
+def test_everything_is_proved_and_says_for_which_sizes(results):
     assert [proof.name for proof in results if proof.holds is not True] == []
     assert len({proof.name for proof in results}) == len(results)
     assert all(proof.statement and proof.scope for proof in results)
@@ -86,7 +113,65 @@ def with_rule(change):
     return partial(symbolic.group_kernel, rule=lambda q, beta: symbolic.sisters(q, beta) | change(q, beta))
 
 
+def first_groups_kernel(*arguments):
+    built = lesions.random_operator(*arguments)
+    return dataclasses.replace(built, factors=tuple(kernels[:1] * len(kernels) for kernels in built.factors))
+
+
+def always(**fixed):
+    return lambda *arguments, **rules: symbolic.mean_fitness(*arguments, **rules | fixed)
+
+
+def with_no_spares(karyotype, **rules):
+    whole = symbolic.mean_fitness(karyotype, **rules)
+    return (
+        whole
+        if "retained" in rules
+        else sp.Max(1, symbolic.mean_fitness(karyotype, retained=1, **rules), evaluate=False)
+    )
+
+
+def binary_site_errors():
+    form = stable.forms()["site_errors"]
+    return stable.forms() | {"site_errors": sp.Lambda(form.variables, form(*form.variables[:2], 2))}
+
+
 WRONG = {
+    "site errors compiled for two letters": lambda: compiled.prove_stable_forms(binary_site_errors()),
+    "a compiled form with no proof": lambda: compiled.prove_stable_forms(stable.forms() | {"new": sp.Lambda(k, k)}),
+    "α divided by μ": partial(
+        any_repair.prove_mean_fitness,
+        lambda *given, **rules: symbolic.mean_fitness(*given, **rules).xreplace({mu: 1 / mu}),
+    ),
+    "spare copies that never win": partial(any_repair.prove_mean_fitness, with_no_spares),
+    "one tolerance for all": partial(any_repair.prove_mean_fitness, always(tolerance=1)),
+    "the first group's kernel for all": partial(long_sequences.prove_products, first_groups_kernel),
+    "another discount": partial(
+        any_repair.prove_discount, partial(lesions.next_generation, landscape=lambda w: 2 * k if all(w) else 1)
+    ),
+    "(19) for (18) in the limit": partial(long_sequences.prove_limit, lesions.immortal_operator),
+    "lesions on the older strand": partial(
+        long_sequences.prove_counts,
+        lambda n, wrong, counts, errors: symbolic.wrong_bases(n, wrong, counts[::-1], errors),
+        **SMALL,
+    ),
+    "a strand as far from its complement as from any": partial(
+        long_sequences.prove_17, lambda *given: [long_sequences.hamming_distances(*given)[1]] * 2
+    ),
+    "(1) with one letter too few": partial(first_principles.prove_eigen, lambda n, _: symbolic.eigen_operator(n, 2)),
+    "(2) with no repair": partial(
+        first_principles.prove_copying,
+        lambda *given, **rules: {
+            pair: w.subs(lam, 0) for pair, w in symbolic.strand_transitions(*given, **rules).items()
+        },
+    ),
+    "(3) doubled": partial(first_principles.prove_a1, with_equation(3, doubled), **SMALL),
+    "(8) doubled": partial(first_principles.prove_a3, with_equation(8, doubled), **SMALL),
+    "B1 as printed": partial(printed.prove_b1, lambda alpha, new: printed.b1_term(lam * alpha, new)),
+    "a negative inflow": partial(
+        printed.prove_26,
+        with_factor(perfect_repair.class_operator, lambda kernel: kernel[0].update({1: -kernel[0][1]})),
+    ),
     "sisters that are never lost": partial(
         missegregation.prove_conservation, with_rule(lambda q, beta: {(1, 1): beta, (0, 0): 0})
     ),
@@ -150,7 +235,7 @@ WRONG = {
     "another haploid formula": partial(any_repair.prove_known_limits, haploid=lambda: k * (2 * sp.exp(-mu / 2) - 1)),
     "one copy under immortal strands": partial(any_repair.prove_one_copy_wins, sp.S.One),
     **{
-        f"compiled {name} doubled": partial(lambda name: any_repair.prove_stable_forms(wrong_form(name, 2)), name)
+        f"compiled {name} doubled": partial(lambda name: compiled.prove_stable_forms(wrong_form(name, 2)), name)
         for name in ("log_keep", "dead_ratio", "log_any_viable", "odds", "share", "surplus", "lethal_growth")
     },
     "(4) without n!": partial(finite_length.prove_map, 3, 5, no_repeat_factorials, **SMALL),
@@ -176,5 +261,5 @@ def test_a_wrong_claim_is_refused(claim):
 
 
 def test_every_proof_is_shown_a_wrong_claim():
-    tried = {attempt.func for attempt in WRONG.values()} | {any_repair.prove_stable_forms}
+    tried = {getattr(attempt, "func", None) for attempt in WRONG.values()} | {compiled.prove_stable_forms}
     assert {getattr(prove, "func", prove) for prove in proofs._PROOFS} <= tried

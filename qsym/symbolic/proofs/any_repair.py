@@ -1,4 +1,4 @@
-"""From (18) and (19) to the closed form for any repair, and on to the forms that are compiled."""
+"""From (18) and (19) to the closed form for any repair."""
 
 import itertools
 import math
@@ -6,24 +6,22 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 import sympy as sp
-from sympy.codegen.cfunctions import expm1, log1p
 
 from qsym.karyotype import Karyotype
-from qsym.symbolic import fitness, lesions, stable
-from qsym.symbolic.chromosome import Fates, PoissonTail, fates, strand_outcomes
-from qsym.symbolic.fitness import T, V, keep_chances, kept_daughters, share
-from qsym.symbolic.missegregation import HANDED_ON, handed_on, lethal_growth
+from qsym.symbolic import fitness, lesions
+from qsym.symbolic.chromosome import Fates, fates
+from qsym.symbolic.fitness import T, V, keep_chances, kept_daughters
 from qsym.symbolic.operators import Kernel, ProductOperator, collect, is_zero, same_weights, sum_classes
 from qsym.symbolic.perfect_repair import mutation_operator
 from qsym.symbolic.proofs.perfect_repair import printed_27
 from qsym.symbolic.proofs.result import Proof
-from qsym.symbolic.symbols import alphas, beta, k, kappa_bar, lam, mu, p
+from qsym.symbolic.symbols import alphas, groups_of, k, kappa_bar, lam, mu, p
 
 Build = Callable[..., ProductOperator]
 
 _ONE = Karyotype([1])
 _ORDER = 2
-_PER_CHROMOSOME = "one chromosome's factor, and so every karyotype; symbolic α, μ and λ"
+_PER_CHROMOSOME = "one chromosome's factor; symbolic α, μ and λ"
 
 
 def generic_fates(group: int) -> Fates:
@@ -97,20 +95,48 @@ def prove_fates(
     )
 
 
-def landscape_diagonal(chances: list[Fates], j: tuple[int, ...], rate: Callable[..., sp.Expr]) -> sp.Expr:
-    """The left side of class j's Euler-Lotka equation on any landscape."""
-    return sp.Add(
-        *(
-            share(rate(w))
-            * sp.Mul(
-                *(
-                    sp.binomial(j_g, w_g) * (a + q * b) ** w_g * (q * c) ** (j_g - w_g)
-                    for (a, b, c, _), j_g, w_g in zip(chances, j, w, strict=True)
-                )
-            )
-            for q in (p, 1 - p)
-            for w in itertools.product(*(range(j_g + 1) for j_g in j))
-        )
+def prove_discount(build: Callable[..., sp.Matrix] = lesions.next_generation) -> Proof:
+    sizes = [(2,), (1, 1)]
+
+    def holds(copies: tuple[int, ...]) -> bool:
+        karyotype, chances = Karyotype([1] * len(copies), copies), list(map(generic_fates, range(len(copies))))
+        operator, groups = lesions.fate_operator(karyotype, p, chances=chances), groups_of(karyotype)
+        newborn = list(itertools.product((0, 1), repeat=len(groups)))  # which templates are clean
+
+        def born(state: Any, clean: Any) -> sp.Expr:
+            parts = zip(groups, state, clean, strict=True)
+            return sp.Mul(*(getattr(chances[g], fate) if is_clean else int(fate == "d") for g, fate, is_clean in parts))
+
+        def handed(clean: Any, state: Any, q: sp.Expr) -> sp.Expr:
+            passes = ({"a": 1, "d": 0}.get(fate, q) for fate in state)
+            return sp.Mul(*(chance if is_clean else 1 - chance for chance, is_clean in zip(passes, clean, strict=True)))
+
+        birth = sp.Matrix([[born(state, clean) for clean in newborn] for state in operator.states])
+        division = sp.Matrix([[handed(c, s, p) + handed(c, s, 1 - p) for s in operator.states] for c in newborn])
+        division *= sp.diag(*map(operator.fitness, operator.states))
+        # In a steady state, what leaves each class equals the births into it. The equations say what leaves.
+        *equations, total, _ = operator.steady_state_equations()
+        z = [sp.Symbol(f"z_{{{operator.label(state)}}}") for state in operator.states]
+        leaving = sp.expand(birth * division - sp.linear_eq_to_matrix([each.rhs for each in equations], z)[0])
+        if not (leaving.is_diagonal() and total == sp.Eq(sum(z), 1)):
+            return False
+        classes = list(itertools.product(*(range(n + 1) for n in copies)))
+        counted = [
+            tuple(sum(c for g, c in zip(groups, clean, strict=True) if g == h) for h in range(len(copies)))
+            for clean in newborn
+        ]
+        summing = sp.Matrix([[int(j == each) for each in counted] for j in classes])
+        generation = division * sp.diag(*(1 / rate for rate in leaving.diagonal())) * birth
+        unknown = {1 / (kappa + kappa_bar): sp.Dummy() for kappa in (1, k)}
+        difference = summing * generation - build(karyotype, p, chances=chances) * summing
+        return all(map(is_zero, difference.xreplace(unknown)))
+
+    return Proof(
+        "Four fates ⇒ the next generation",
+        all(map(holds, sizes)),
+        "Solving the fate operator's steady-state equations for the standing cells, given the births, yields the "
+        "next-generation operator, and with it the discount κ/(κ + κ̄).",
+        f"symbolic a, b, c, p, k and κ̄; copies {', '.join(map(str, sizes))}",
     )
 
 
@@ -136,7 +162,7 @@ def prove_next_generation(
         unknown = {1 / (kappa + kappa_bar): sp.Dummy() for kappa in (1, k, *map(rate, classes))}
         return all(
             is_zero((peak[i, i] - fitness.euler_lotka(*sums(chances, j, p)).lhs).xreplace(unknown))
-            and is_zero((general[i, i] - landscape_diagonal(chances, j, rate)).xreplace(unknown))
+            and is_zero((general[i, i] - fitness.landscape_sum(chances, j, p, rate)).xreplace(unknown))
             and all(general[row, i] == 0 for row, child in enumerate(classes) if any(map(int.__gt__, child, j)))
             for i, j in enumerate(classes)
         )
@@ -160,6 +186,38 @@ def prove_root(root: Callable[[], sp.Expr] = fitness.larger_root) -> Proof:
         and is_zero(slope - sp.sqrt(fitness.discriminant())),
         "The Euler-Lotka equation is κ̄² − [k(V − 1) + T − V − 1]κ̄ − k(T − 1) = 0, and κ̄ is its larger root.",
         "symbolic k, T and V",
+    )
+
+
+def prove_mean_fitness(claim: Callable[..., sp.Expr] = fitness.mean_fitness) -> Proof:
+    karyotype, tolerance = Karyotype([1, 3], [2, 1]), (1, 0)
+    shares = [sp.Rational(1, 5), sp.Rational(3, 5)]
+
+    def holds(repair: sp.Expr, segregation: Any, classes: list[tuple[int, int]]) -> bool:
+        chances = [fates(alpha * mu, lesions, repair) for alpha, lesions in zip(shares, tolerance, strict=True)]
+        rules = {"repair": repair, "segregation": segregation, "tolerance": tolerance}
+        branches = [claim(karyotype, retained=j, **rules) for j in classes]
+        for j, branch in zip(classes, branches, strict=True):
+            total, viable = kept_daughters(chances, j, segregation)
+            root = fitness.larger_root().xreplace({T: total, V: viable})
+            if not (
+                _has_roots(total, viable, branch) if is_zero(total - viable) else is_zero(sp.powsimp(root) - branch)
+            ):
+                return False
+        return (
+            set(claim(karyotype, **rules).args)
+            == {claim(karyotype, retained=(0, 0), **rules), *branches}
+            == {1, *branches}
+        )
+
+    single, spares = [(1, 1)], [(1, 1), (2, 1)]
+    return Proof(
+        "The mean fitness that users get",
+        holds(sp.S.One, p, single) and holds(lam, "random", single) and holds(sp.S.Half, "immortal", spares),
+        "symbolic.mean_fitness is the greatest of 1 and the larger roots, with each group's own α and l*. "
+        "It leaves out spare copies only with perfect repair or random segregation.",
+        "lengths (1, 3), copies (2, 1), l* = (1, 0); symbolic k and μ; λ = 1 with symbolic p, random segregation with "
+        "symbolic λ, and immortal strands with λ = 1/2",
     )
 
 
@@ -215,61 +273,5 @@ def prove_one_copy_wins(q: sp.Expr = sp.S.Half) -> Proof:
         falls and all(signs) and all(rises),
         "With D_j = u^j − v^j, D_j − D_(j+1) = (1 − u − v) D_j + uv D_(j−1), and u + v ≤ 1. "
         "So T, V and the root fall with each j.",
-        "every karyotype; symbolic j, a, b, c and k",
-    )
-
-
-def prove_stable_forms(forms: dict[str, sp.Lambda] | None = None) -> Proof:
-    forms = forms or stable.forms()
-    x, q, j, z = stable.x, stable.q, stable.j, stable.log_excess
-
-    def plain(name: str, *arguments: Any) -> sp.Expr:
-        expression = forms[name](*arguments).replace(PoissonTail, lambda *args: PoissonTail(*args).doit())
-        return expression.replace(expm1, lambda y: sp.exp(y) - 1).replace(log1p, lambda y: sp.log(1 + y))
-
-    def pieces(expression: sp.Expr) -> list[sp.Expr]:
-        (choice,) = expression.atoms(sp.Piecewise)
-        return [expression.xreplace({choice: piece}) for piece, _ in choice.args]
-
-    differences = []
-    for tolerance in (0, 1, 2, sp.oo):
-        chances, arguments = fates(x, tolerance), (x, lam, q, tolerance)
-        u, v = keep_chances(chances, q)
-        numerator, denominator = sp.fraction(plain("dead_ratio", *arguments))
-        differences += [sp.exp(piece) - u for piece in pieces(plain("log_keep", *arguments))]
-        differences.append(numerator * u - denominator * v)
-        outcomes = zip(plain("strand_outcomes", *arguments), strand_outcomes(chances, q).values(), strict=True)
-        differences += [left - right for left, right in outcomes]
-        differences += [left - right for left, right in zip(plain("fates", x, lam, tolerance), chances, strict=True)]
-    given = (handed_on(fate, q).get(outcome, 0) for fate in "abd" for outcome in HANDED_ON)
-    differences += [left - right for left, right in zip(plain("handed_on", q, beta), given, strict=True)]
-    differences.append(plain("lethal_growth", k, z) - lethal_growth([sp.exp(z)]))
-    u, v = sp.symbols("u v", positive=True)
-    differences.append(u**j * sp.exp(plain("log_any_viable", v / u, j)) - (u**j - v**j))
-
-    totals, parts = sp.symbols("T_1:3", positive=True), sp.symbols("W_1:3", positive=True)
-    sums = {T: sum(totals), V: totals[0] * parts[0] + totals[1] * parts[1]}
-    root = fitness.larger_root().xreplace(sums)
-    radical, square = sp.Dummy(), sp.expand(fitness.discriminant().xreplace(sums))
-
-    def named(expression: sp.Expr) -> sp.Expr:
-        return expression.replace(
-            lambda part: part.is_Pow and part.exp == sp.S.Half and is_zero(part.base - square), lambda _: radical
-        )
-
-    for piece in pieces(plain("odds", k, *map(sp.log, (*totals, *parts)))):
-        numerator, denominator = sp.fraction(sp.together(named(piece)))
-        differences.append(
-            sp.rem(numerator * named(k - root) - denominator * named(root), radical**2 - square, radical)
-        )
-
-    counted = share(k).subs(kappa_bar, k * sp.exp(z))
-    differences.append(sp.cancel(plain("share", z) - counted))
-    differences.append(sp.simplify(plain("surplus", z).rewrite(sp.exp) - (2 * counted - 1)))
-    return Proof(
-        "The compiled forms",
-        all(is_zero(sp.expand(difference)) for difference in differences),
-        "The rearrangements with expm1 and log1p, from which the numeric code is generated, equal the "
-        "plain expressions.",
-        "every argument symbolic; l* = 0, 1, 2 and ∞",
+        "one group's factor in T and V; symbolic j, a, b, c and k",
     )

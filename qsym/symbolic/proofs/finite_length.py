@@ -31,7 +31,7 @@ SPACES = (GenomeSpace((2, 2)), GenomeSpace((1, 1, 1)), GenomeSpace((1, 2)), Geno
 shared_equation = functools.cache(master_equation)
 
 
-def _scope(spaces: Sequence[GenomeSpace]) -> str:
+def scope_of(spaces: Sequence[GenomeSpace]) -> str:
     sizes = "; ".join(f"lengths {list(space.lengths)}, S = {space.alphabet}" for space in spaces)
     return f"symbolic ε, λ and fitness; every genome of {sizes}"
 
@@ -76,7 +76,7 @@ def prove_map(
         all(_carries(mapping or printed, build(source, space), build(target, space)) for space in spaces),
         f"{title} turn{'s' * (target != 13)} every solution of ({source}) into one of ({target}), "
         "with repeated chromosomes and palindromic pairs too.",
-        _scope(spaces),
+        scope_of(spaces),
     )
 
 
@@ -93,7 +93,7 @@ def prove_conservation(build: Build = shared_equation, spaces: Sequence[GenomeSp
         "(1)-(16) conserve cells",
         all(is_zero(total - 2) for total in totals),
         "In (1), (3), (5), (7), (8), (9), (13), (15) and (16), every division gives two daughters.",
-        _scope(spaces) + "; (1) for length 3, S = 2 and length 2, S = 4",
+        scope_of(spaces) + "; (1) for length 3, S = 2 and length 2, S = 4",
     )
 
 
@@ -120,7 +120,7 @@ def prove_symmetry_persists(build: Build = shared_equation, spaces: Sequence[Gen
         all(holds(space, position) for space in spaces for position in range(len(space.lengths))),
         "γ on any one chromosome commutes with division in (7) and (13), and the offspring of (7) are "
         "symmetric under τ. So a symmetric population on a symmetric landscape stays so.",
-        _scope(spaces),
+        scope_of(spaces),
     )
 
 
@@ -151,7 +151,7 @@ def prove_symmetric_forms(build: Build = shared_equation, spaces: Sequence[Genom
             for space in spaces
         ),
         "On populations and landscapes with complementarity symmetry, (15) is (7) and (16) is (13).",
-        _scope(spaces),
+        scope_of(spaces),
     )
 
 
@@ -165,13 +165,12 @@ def prove_site_errors(claim: Callable[[int], dict[tuple[int, int, int], object]]
         return same_weights(summed, {key: chance for key, chance in claim(alphabet).items() if key[0] == wrong})
 
     return Proof(
-        "(2) ⇒ wrong-base counts",
+        "(2) ⇒ a site's errors",
         all(
             holds(alphabet, master, base)
             for alphabet in (2, 4)
             for master, base in itertools.product(GenomeSpace((1,), alphabet).strands(1), repeat=2)
         ),
-        "Which of a site's bases end up wrong depends only on whether its template base was wrong. Sites "
-        "are independent, so counts of wrong bases are an exact state.",
-        "every length; S = 2 and 4; symbolic ε and λ",
+        "Which of a site's bases end up wrong depends only on whether its template base was wrong.",
+        "one site; S = 2 and 4; symbolic ε and λ",
     )

@@ -64,7 +64,9 @@ def prove_published_chain(build: Build = missegregation.group_kernel) -> Proof:
 
     def holds(n: int) -> bool:
         chain = {n - 1: n * beta / 2, n: 1 - n * beta, n + 1: n * beta / 2}
-        first_order = {child: w.subs(beta, 0) + beta * w.diff(beta).subs(beta, 0) for child, w in kernel[n, n].items()}
+        first_order = {
+            child: sp.expand(w).coeff(beta, 0) + beta * sp.expand(w).coeff(beta, 1) for child, w in kernel[n, n].items()
+        }
         return same_weights(first_order, {(m, m): weight for m, weight in chain.items() if 1 <= m <= 8})
 
     return Proof(

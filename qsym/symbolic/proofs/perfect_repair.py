@@ -1,6 +1,7 @@
 """The derived operators against the paper's (22)-(27)."""
 
 import functools
+import itertools
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -102,6 +103,36 @@ def _sums_to(fine: ProductOperator, coarse: ProductOperator, classify: Callable[
     )
 
 
+def b1_term(alpha: sp.Expr, new: int) -> sp.Expr:
+    """One chromosome's factor in (20) and in B1, where the paper prints a stray λ."""
+    return (alpha * mu / 2) ** new / sp.factorial(new)
+
+
+def prove_b1(term: Callable[[sp.Expr, int], sp.Expr] = b1_term) -> Proof:
+    karyotype, order = _karyotype((1, 1)), 3
+    operator, shares = derived.mutation_operator(karyotype, order), alphas(karyotype)
+    scale = _unit_total(2 * sp.exp(-mu / 2), karyotype.copies, shares)
+
+    def printed(child: tuple[int, ...], parent: tuple[Any, ...]) -> sp.Expr:
+        new = [after - derived.least(before) for after, before in zip(child, parent, strict=True)]
+        return (
+            sp.S.Zero if min(new) < 0 else scale * sp.Mul(*(term(shares[i], new[i]) for i, l in enumerate(child) if l))
+        )
+
+    return Proof(
+        "(20) ⇒ B1",
+        all(
+            is_zero(column.get(child, 0) - printed(child, parent))
+            for parent in operator.states
+            for column in [operator.daughters(parent)]
+            for child in itertools.product(range(order + 1), repeat=2)
+        ),
+        "Term by term, the sum (21) of (20) is B1 without its λ: only the mutated chromosomes have a factor, and "
+        "only parents with no further mutation contribute.",
+        f"symbolic μ and α; two chromosomes with up to {order} mutations each",
+    )
+
+
 def prove_22(build: Build = derived.knockout_operator, printed: Entry = printed_22) -> Proof:
     pair = _karyotype((1, 1))
     higher_order = _sums_to(
@@ -159,6 +190,27 @@ def prove_triangular(build: Build = derived.class_operator) -> Proof:
             for child, weight in operator.daughters(parent).items()
         ),
         "No m ever falls, so the eigenvalues are the diagonal entries.",
+        _scope(_ALL),
+    )
+
+
+def prove_26(build: Build = derived.class_operator) -> Proof:
+    def holds(karyotype: Karyotype) -> bool:
+        # Every αμ/2 is log(1 + y) for some positive y, and then each entry is a rational function that shows its sign.
+        rational = {alpha: 2 * sp.log(1 + sp.Dummy(positive=True)) / mu for alpha in alphas(karyotype)}
+        weights = {
+            w
+            for kernels in build(karyotype).factors
+            for kernel in kernels
+            for column in kernel.values()
+            for w in column.values()
+        }
+        return all(sp.factor(sp.sympify(weight).xreplace(rational)).is_nonnegative for weight in weights)
+
+    return Proof(
+        "(24) ⇒ (26)",
+        all(map(holds, map(_karyotype, _ALL))),
+        "No factor of (24) is negative, so dropping all inflow from other classes leaves a lower bound.",
         _scope(_ALL),
     )
 
