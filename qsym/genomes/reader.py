@@ -12,7 +12,7 @@ from typing import IO, Any, cast
 from qsym import _checks, _text
 from qsym._progress import progress_bar
 from qsym.errors import KaryotypeWarning
-from qsym.genomes import fasta, sam, table
+from qsym.genomes import fasta, headers, table
 from qsym.genomes.copies import count_copies
 from qsym.genomes.genome import Genome, checked_ploidy, checked_sex
 from qsym.genomes.names import Numbering
@@ -87,7 +87,7 @@ def _stream_fasta(text: io.TextIOWrapper, file: IO[bytes], listing: Listing) -> 
 def _read_lines(stream: IO[bytes], file: IO[bytes], listing: Listing) -> None:
     text = _text.read_stream(stream, listing.file, max_bytes=MAX_TABLE_BYTES, size=_size(file))
     listing.check_size(text.count("\n"))
-    parse = sam.read_dictionary if sam.START.match(text) else table.read_table
+    parse = headers.read_dictionary if headers.START.match(text) else table.read_table
     parse(text.split("\n"), listing)
 
 
