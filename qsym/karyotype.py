@@ -103,8 +103,8 @@ class Karyotype:
         Parameters
         ----------
         path
-            A ``.chrom.sizes``, ``.genome`` or ``.fai`` file, a SAM ``.dict``, an NCBI assembly report,
-            FASTA, or a table of name, length and optional copies. Any may be gzipped.
+            A table of name, length and optional copies, such as ``.chrom.sizes`` or ``.fai``; BED; an NCBI report;
+            FASTA; or a SAM, VCF or GFF3 file, whose header is read. Any may be gzipped.
         copies
             Copies of each autosome. By default the table's own column, or else 2.
         sex

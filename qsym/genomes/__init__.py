@@ -2,8 +2,8 @@
 
 A file passes through three steps, which `reader` joins:
 
-    table, sam, fasta  →  selection          →  copies
-    list its records      keep chromosomes      count them
+    table, ncbi, headers, fasta  →  series, selection, doubts  →  copies
+    list its records                keep the chromosomes          count them
 """
 
 from qsym.genomes.genome import Genome

@@ -1,34 +1,87 @@
-"""SAM sequence dictionaries, as Picard and samtools write them."""
+"""The headers of SAM, VCF and GFF3 files. Reading stops at the first record, since such files are huge."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator
+from typing import TextIO
 
+from qsym.errors import TooLargeError
 from qsym.genomes.lengths import parse_length
 from qsym.genomes.names import Kind, identify
 from qsym.genomes.records import Listing, Record
 
-START = re.compile(r"\s*@(?:HD|SQ)\s")
+START = re.compile(r"@(?:HD|SQ|RG|PG|CO)\s|(?:#.*+\s++)*?\"?##(?:fileformat=VCF|contig=|gff-version|sequence-region)")
+_MAX_LINE = 10_000_000
+_ELSEWHERE = "use the genome's FASTA or .fai"
 
 
-def read_dictionary(lines: Sequence[str], listing: Listing) -> None:
-    for line, text in enumerate(map(str.strip, lines), 1):
-        if text and not text.startswith("@"):
-            raise listing.error(f"every line of a SAM dictionary starts with '@', unlike {text[:60]!r}", line)
-        if not text.startswith("@SQ"):
-            continue
-        tags = {tag[:3]: tag[3:].strip() for tag in text.split("\t" if "\t" in text else None)}
-        if "SN:" not in tags or "LN:" not in tags:
-            raise listing.error("an @SQ line needs a name (SN:) and a length (LN:)", line)
-        try:
-            length = parse_length(tags["LN:"])
-        except ValueError as error:
-            raise listing.error(f"the length {error}", line) from None
-        aliases = tuple(tags["AN:"].split(",")) if "AN:" in tags else ()
-        kind, label = identify(tags["SN:"])
-        for alias in aliases:
-            if kind in (Kind.ACCESSION, Kind.UNKNOWN) and identify(alias)[0] is not Kind.UNKNOWN:
-                kind, label = identify(alias)
-        if "AH:" in tags:  # an alternate locus
-            kind, label = Kind.SCAFFOLD, ""
-        listing.add(Record(tags["SN:"], length, line, kind, label, aliases=aliases))
-        listing.assembly = listing.assembly or tags.get("AS:")
+def read_header(stream: TextIO, listing: Listing, max_bytes: int) -> None:
+    is_sam = is_gff = has_records = False
+    for line, text in _lines(stream, listing, max_bytes):
+        is_sam, is_gff = is_sam or text.startswith("@"), is_gff or text.startswith("##gff-version")
+        if text.startswith("@SQ"):
+            _add_sam(text, line, listing)
+        elif text.startswith("##contig="):
+            _add_vcf(text, line, listing)
+        elif text.startswith("##sequence-region"):
+            _add_gff(text, line, listing)
+        elif has_records := not text.startswith("@" if is_sam else "#"):
+            if is_sam and text.count("\t") < 10:
+                raise listing.error(f"every line of a SAM dictionary starts with '@', unlike {text[:60]!r}", line)
+            break
+    if not listing.records:
+        marker = "@SQ" if is_sam else "##sequence-region" if is_gff else "##contig"
+        raise listing.error(f"its header has no {marker} line, which would give the lengths; {_ELSEWHERE}")
+    if is_gff and has_records and len(listing.records) == 1:
+        listing.doubts.append(
+            f"The header has only {next(iter(listing.records))}, and NCBI's GFF3 files name the others further down. "
+            "If there are more, read the output of  grep '^##sequence-region' FILE"
+        )
+
+
+def _lines(stream: TextIO, listing: Listing, max_bytes: int) -> Iterator[tuple[int, str]]:
+    size = 0
+    for line, text in enumerate(iter(lambda: stream.readline(_MAX_LINE), ""), 1):
+        if (size := size + len(text)) > max_bytes:
+            raise TooLargeError(f"the header of {listing.file} is larger than the limit of {max_bytes:,} bytes")
+        if text := text.strip(' \t\n"\ufeff\x1a'):
+            yield line, text
+
+
+def _length(text: str, line: int, listing: Listing) -> int:
+    try:
+        return parse_length(text)
+    except ValueError as error:
+        raise listing.error(f"the length {error}", line) from None
+
+
+def _add_vcf(text: str, line: int, listing: Listing) -> None:
+    fields = {key.lower(): value.strip('" ') for key, value in re.findall(r'(\w+)=("[^"]*"|[^,<>]*)', text)}
+    if "id" not in fields or "length" not in fields:
+        raise listing.error(f"this ##contig line does not give both an ID and a length; {_ELSEWHERE}", line)
+    listing.add(Record(fields["id"], _length(fields["length"], line, listing), line, *identify(fields["id"])))
+    listing.assembly = listing.assembly or fields.get("assembly")
+
+
+def _add_gff(text: str, line: int, listing: Listing) -> None:
+    if len(words := text.split()) != 4:
+        raise listing.error("a ##sequence-region line needs a name, a start and an end", line)
+    _, name, start, end = words
+    if start not in ("0", "1"):
+        listing.doubts.append(f"The region of {name} starts at {start}, so its end may not be the sequence's.")
+    listing.add(Record(name, _length(end, line, listing), line, *identify(name)))
+
+
+def _add_sam(text: str, line: int, listing: Listing) -> None:
+    tags = {tag[:3]: tag[3:].strip() for tag in text.split("\t" if "\t" in text else None)}
+    if "SN:" not in tags or "LN:" not in tags:
+        raise listing.error("an @SQ line needs a name (SN:) and a length (LN:)", line)
+    length = _length(tags["LN:"], line, listing)
+    aliases = tuple(tags["AN:"].split(",")) if "AN:" in tags else ()
+    kind, label = identify(tags["SN:"])
+    for alias in aliases:
+        if kind in (Kind.ACCESSION, Kind.UNKNOWN) and identify(alias)[0] is not Kind.UNKNOWN:
+            kind, label = identify(alias)
+    if "AH:" in tags:  # an alternate locus
+        kind, label = Kind.SCAFFOLD, ""
+    listing.add(Record(tags["SN:"], length, line, kind, label, aliases=aliases))
+    listing.assembly = listing.assembly or tags.get("AS:")

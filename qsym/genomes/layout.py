@@ -15,7 +15,10 @@ HEADER_HINT = "a header must name the columns: name, length (in bp, kb or Mb) an
 # Spaces come before commas, or "chr1 230,218" would be 218 bases long.
 _DELIMITERS = "\t; ,|"
 _THING = "(?:chromosome|chrom|chr|sequence|seq|contig|scaffold|molecule|(?:linkage)?group)"
-_NAME = re.compile(rf"{_THING}?(?:names?|id)|{_THING}s?")
+_NAME = re.compile(rf"{_THING}?(?:names?|id)|{_THING}s?|(?:refseq|genbank)(?:seq)?accession")
+START, END = (re.compile(rf"{_THING}?(?:{word})(?:pos|position)?") for word in ("start|begin", "end|stop"))
+# What R calls columns that were given no name.
+_UNNAMED = {("x",): ["length"], ("v1", "v2"): ["name", "length"]}
 _LENGTH = re.compile(rf"(?:total)?{_THING}?(?:length|len|size)s?(?:in)?({UNIT})?|({UNIT})")
 _COPIES = re.compile(rf"(?:n|no|num|number)?(?:of)?{_THING}?cop(?:y|ies)(?:number|no|count|percell)?|ploidy")
 _NUMERIC = re.compile(rf"[+-]?\d[\d\s.,'’_]*(?:e[+-]?\d+)?\s?(?:{UNIT})?", re.IGNORECASE)
@@ -23,7 +26,10 @@ _NUMERIC = re.compile(rf"[+-]?\d[\d\s.,'’_]*(?:e[+-]?\d+)?\s?(?:{UNIT})?", re.
 
 @dataclass(frozen=True)
 class Layout:
-    """`start` counts the lines above the first row; `name`, `length` and `copies` are column indices."""
+    """`start` counts the lines above the first row; `name`, `length`, `copies` and `begin` are column indices.
+
+    With a `begin`, the rows are intervals and `length` is their end.
+    """
 
     start: int
     delimiter: str
@@ -33,6 +39,7 @@ class Layout:
     length: int = 1
     copies: int | None = None
     unit: str = ""
+    begin: int | None = None
 
 
 def squash(heading: str) -> str:
@@ -61,7 +68,7 @@ def split(line: str, delimiter: str) -> list[str]:
 
 
 def is_comment(line: str) -> bool:
-    return line.lstrip('" \t').startswith("#")
+    return line.lstrip('" \t').startswith("#") or bool(re.match(r"track \w+=|browser \w+ ", line))
 
 
 def find_layout(lines: Sequence[str], listing: Listing) -> Layout:
@@ -71,7 +78,12 @@ def find_layout(lines: Sequence[str], listing: Listing) -> Layout:
         readings = _readings(line)
         if not is_comment(line) and _is_data(readings, layout):
             break
-        headers = (_from_header(index + 1, *reading, listing) for reading in readings.items())
+        below = lines[index + 1] if index + 1 < len(lines) else ""
+        readings = readings or {delimiter: [line.strip('" ')] for delimiter in _readings(below)}
+        headers = (
+            _from_header(index + 1, delimiter, _with_row_names(cells, below, delimiter), '"' in line, listing)
+            for delimiter, cells in readings.items()
+        )
         layout = next(filter(None, headers), layout)
     if layout:
         return layout
@@ -79,7 +91,7 @@ def find_layout(lines: Sequence[str], listing: Listing) -> Layout:
     for index, line in enumerate(lines):
         if line.strip(_DELIMITERS).strip() and not is_comment(line):
             return _from_first_row(index, line, listing)
-    raise listing.error("it lists no sequences")
+    raise listing.error("it lists no sequences outside its comments")
 
 
 def _readings(line: str) -> dict[str, list[str]]:
@@ -105,24 +117,44 @@ def _is_data(readings: dict[str, list[str]], layout: Layout | None) -> bool:
     return any(is_numeric(cells[1]) and identify(cells[0])[0] is not Kind.UNKNOWN for cells in readings.values())
 
 
-def _from_header(line: int, delimiter: str, cells: list[str], listing: Listing) -> Layout | None:
-    if cells[0] == "#" and delimiter == " ":
+def _with_row_names(header: list[str], below: str, delimiter: str) -> list[str]:
+    """R's write.table leaves out the heading of the row names. A row may also be too wide by a split number."""
+    row = _readings(below).get(delimiter, [])
+    if len(row) != len(header) + 1:
+        return header
+    lengths = [i for i, cell in enumerate(header) if _LENGTH.fullmatch(squash(cell)) or cell in ("x", "V2")]
+    fits = any(
+        is_numeric(row[i + 1]) and (not is_numeric(row[i]) or len(row[i]) < 3 < len(row[i + 1])) for i in lengths
+    )
+    return ["", *header] if fits or below.startswith(f'"{row[0]}"{delimiter}"') else header
+
+
+def _from_header(line: int, delimiter: str, cells: list[str], is_quoted: bool, listing: Listing) -> Layout | None:
+    if cells[0] == "#" and cells[1:] and delimiter == " ":
         cells = cells[1:]
     words = [squash(cell) for cell in cells]
-    names = [i for i, word in enumerate(words) if _NAME.fullmatch(word)]
+    has_row_names = not cells[0]
+    words[has_row_names:] = _UNNAMED.get(tuple(words[has_row_names:]), words[has_row_names:])
+
+    def matching(pattern: re.Pattern[str]) -> list[int]:
+        return [i for i, word in enumerate(words) if pattern.fullmatch(word)]
+
+    names, copies, starts, ends = matching(_NAME) or [0] * has_row_names, *map(matching, (_COPIES, START, END))
     units = {i: m[1] or m[2] or "" for i, word in enumerate(words) if (m := _LENGTH.fullmatch(word))}
-    copies = [i for i, word in enumerate(words) if _COPIES.fullmatch(word)]
-    if not (names and units):
+    if not (names and (units or (starts and ends))):
         return None
     # Prose splits at its spaces too, so such a line is a header only if every word is a known heading.
-    if delimiter == " " and (len({*names, *units, *copies}) < len(cells) or "," in "".join(cells)):
+    is_known = len({*names, *units, *copies, *starts, *ends}) + (has_row_names and names != [0]) == len(cells)
+    if delimiter == " " and (not (is_known or (is_quoted and has_row_names)) or "," in "".join(cells)):
         return None
+    if not units:
+        return Layout(line, delimiter, len(cells), cells, names[0], ends[0], begin=starts[0])
     lengths = [i for i, unit in units.items() if bases_in(unit) == min(map(bases_in, units.values()))]
     for rivals in (lengths, copies):
         if len(rivals) > 1:
             first, second = (cells[i] for i in rivals[:2])
             raise listing.error(f"the columns {first!r} and {second!r} mean the same: rename one", line)
-    name = min(names, key=lambda i: ("name" not in words[i], words[i].endswith("id")))
+    name = min(names, key=lambda i: ("name" not in words[i], words[i].endswith(("id", "accession"))))
     length = lengths[0]
     return Layout(line, delimiter, len(cells), cells, name, length, next(iter(copies), None), units[length])
 
@@ -131,14 +163,27 @@ def _from_first_row(index: int, line: str, listing: Listing) -> Layout:
     for delimiter, cells in _readings(line).items():
         if not is_numeric(cells[1]):
             continue
-        if len(cells) == 2 or _is_index_row(cells):
+        if len(cells) == 2 or is_index_row(cells):
             return Layout(index, delimiter, len(cells))
-        if len(cells) == 3:
+        if _is_interval(cells, delimiter):
+            return Layout(index, delimiter, 3, length=2, begin=1)
+        if len(cells) == 3 and (re.fullmatch(r"\d\d?", cells[2]) or (delimiter != "\t" and is_numeric(cells[2]))):
             return Layout(index, delimiter, 3, copies=2)
+        # Elsewhere than between tabs, further numbers may be the rest of "248,956,422".
+        if delimiter == "\t" or not cells[2][:1].isdecimal() or len(cells[1]) > 3:
+            return Layout(index, delimiter, len(cells))
     raise listing.error(f"expected a name and a length, not {line[:60]!r}; {HEADER_HINT}", index + 1)
 
 
-def _is_index_row(cells: list[str]) -> bool:
+def _is_interval(cells: list[str], delimiter: str) -> bool:
+    """Whether this is a row of BED. In one of ``samtools idxstats``, three numbers follow the name."""
+    if not all(cell.isdecimal() and len(cell) < 20 for cell in cells[1:3]):
+        return False
+    start, end, has_counts = int(cells[1]), int(cells[2]), len(cells) == 4 and cells[3].isdecimal()
+    return start == 0 < end or (delimiter == "\t" and max(start, 99) < end and not has_counts)
+
+
+def is_index_row(cells: list[str]) -> bool:
     """Whether this is a row of a ``.fai``: name, length, offset, bases and bytes in a line."""
     if len(cells) != 5 or not all(cell.isdecimal() and len(cell) < 20 for cell in cells[1:]):
         return False

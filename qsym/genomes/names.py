@@ -13,6 +13,7 @@ class Kind(StrEnum):
     ACCESSION = "accession"  # a whole molecule, but of any sort
     UNKNOWN = "unrecognised record"
     SCAFFOLD = "scaffold"
+    BIN = "unplaced bin"
     ORGANELLE = "organelle"
     PLASMID = "plasmid"
 
@@ -25,12 +26,13 @@ _CHROMOSOME = re.compile(
     rf"""{_PREFIX} 0*(
         (?: [1-9]\d{{0,2}} [a-z]{{0,2}}  # 7, 2L, 1A; 0 collects scaffolds
           | 9_10[ls]                     # fused in Xenopus laevis
-          | [ivx]+ [lr]?                 # XIV, XL
+          | [ivx]+ [lrab]?               # XIV, XL, VIIb
           | (?!u)[a-z] \d{{0,2}}         # X, A1, X3; U collects scaffolds
         ) (?:_part\d)?
     )""",
     re.VERBOSE,
 )
+_BIN = re.compile(rf"{_PREFIX}(?:(0+|u)|un|unkn?|unknown|(?:\w{{1,3}}_)?(?:unplaced|unanchored|unmapped|random))")
 _SOLE_CHROMOSOME = {"chr", "chrom", "chromosome"}
 _ORGANELLE = re.compile(rf"{_PREFIX}(m|c|mt|mit|mito|cp|pt|pltd|api)(?:dna)?")
 _ORGANELLE_WORD = re.compile(
@@ -50,7 +52,7 @@ _SCAFFOLD_ACCESSION = re.compile(
     re.VERBOSE,
 )
 _ACCESSION = re.compile(r"(?<![A-Za-z0-9])(?:[AN]C_|[A-Z]{1,2})\d{5,}")
-_DESCRIBED = re.compile(r"\b(?:chromosome|linkage group)[:= ]+(\w+) *(?:[,\]]|$)")
+_DESCRIBED = re.compile(r"\b(?:chromosome|linkage group)[:= ]+(\w+)\b(?![.-]\w|.*\b(?:clone|gene|region|segment)\b)")
 _PIECE = re.compile(r"(\d+[a-z]?|[a-z]+)([lrpq]|_part\d)")
 
 
@@ -74,7 +76,9 @@ def identify(name: str, description: str = "") -> tuple[Kind, str]:
 
 def _identify(name: str) -> tuple[Kind, str]:
     lower = name.lower()
-    if lower.startswith(("scaffold", "contig", "nw_", "chrun")):  # a shortcut for the bulk of large files
+    if (
+        lower.startswith(("scaffold", "contig", "nw_", "chrun_")) and "random" not in lower
+    ):  # a shortcut for the bulk of large files
         return Kind.SCAFFOLD, ""
     if match := _ORGANELLE.fullmatch(lower):
         # C and M keep their label, since they may turn out to be letters of a run.
@@ -85,6 +89,8 @@ def _identify(name: str) -> tuple[Kind, str]:
         return Kind.PLASMID, ""
     if match := _CHROMOSOME.fullmatch(lower):
         return Kind.CHROMOSOME, match[1]
+    if match := _BIN.fullmatch(lower):
+        return Kind.BIN, "0" if match[1] else ""
     if lower in _SOLE_CHROMOSOME:
         return Kind.CHROMOSOME, ""
     if _SCAFFOLD_WORD.search(lower) or _SCAFFOLD_ACCESSION.search(name):
@@ -118,10 +124,11 @@ class Numbering:
 
     def order(self, kind: Kind, label: str, name: str) -> tuple[int, list[str | int]]:
         """A sort key: chromosomes by number, then the sex chromosomes, then other records."""
-        if kind is Kind.UNKNOWN:  # a user's own names keep the user's own order
-            return 6, []
         letter = self.sex_letter(label)
         rank = "XYZW".index(letter) + 1 if letter else 0 if kind is Kind.CHROMOSOME else 5
-        text = str(_ROMAN.get(label, label)) if self._roman and not letter else label
+        numeral = label.rstrip("ab")
+        text = (
+            f"{_ROMAN[numeral]}{label[len(numeral) :]}" if self._roman and not letter and numeral in _ROMAN else label
+        )
         parts = re.split(r"(\d{1,30})", text or name.lower())
         return rank, [int(part) if index % 2 else part for index, part in enumerate(parts)]

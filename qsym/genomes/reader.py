@@ -1,25 +1,27 @@
 """From a path to a genome: open the file, tell its format by its content, and report what was done."""
 
-import gzip
 import io
 import logging
 import os
+import re
 import warnings
-import zlib
 from pathlib import Path
-from typing import IO, Any, cast
+from typing import IO, Any
 
 from qsym import _checks, _text
 from qsym._progress import progress_bar
 from qsym.errors import KaryotypeWarning
-from qsym.genomes import fasta, headers, table
+from qsym.genomes import fasta, headers, ncbi, table
 from qsym.genomes.copies import count_copies
 from qsym.genomes.genome import Genome, checked_ploidy, checked_sex
 from qsym.genomes.names import Numbering
 from qsym.genomes.records import Listing
 from qsym.genomes.selection import select
+from qsym.genomes.series import read_series
+from qsym.genomes.unpacking import GZIP, Unpacked, refuse_foreign
 
 MAX_TABLE_BYTES = 256_000_000
+_HEAD = 4096
 
 
 def read(
@@ -37,6 +39,7 @@ def read(
     include, exclude = _checked_patterns("include", include), _checked_patterns("exclude", exclude)
 
     listing = _list_records(Path(path).expanduser())
+    read_series(listing)
     numbering = Numbering({record.label for record in listing.records.values()})
     chromosomes = select(listing, numbering, include, exclude or [])
     groups = count_copies(chromosomes, listing, numbering, copies, sex)
@@ -62,19 +65,24 @@ def _checked_patterns(option: str, value: Any) -> list[str] | None:
 def _list_records(path: Path) -> Listing:
     listing = Listing(path.name)
     with path.open("rb") as file:
-        stream = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file
-        try:
-            head = stream.peek(1024)
-            encoding = _text.encoding_of(head, path.name)
-            if head.decode(encoding, errors="replace").lstrip().startswith(">"):
-                with io.TextIOWrapper(stream, encoding, errors="replace") as text:
+        stream = io.BufferedReader(Unpacked(file, listing), 1 << 16) if file.peek(2).startswith(GZIP) else file
+        head = stream.peek(_HEAD)[:_HEAD]
+        refuse_foreign(head, listing)
+        encoding = _text.encoding_of(head, path.name)
+        start = head.decode(encoding, errors="replace").lstrip()
+        if start.startswith(">") or headers.START.match(start):
+            with io.TextIOWrapper(stream, encoding, errors="replace") as text:
+                if start.startswith(">"):
                     _stream_fasta(text, file, listing)
+                else:
+                    headers.read_header(text, listing, MAX_TABLE_BYTES)
+        else:
+            content = _text.read_stream(stream, listing.file, max_bytes=MAX_TABLE_BYTES, size=_size(file))
+            listing.check_size(content.count("\n"))
+            if re.match(r'(?:\[\s*)?{\s*"', start):
+                ncbi.read_json(content, listing)
             else:
-                _read_lines(cast(IO[bytes], stream), file, listing)
-        except (EOFError, gzip.BadGzipFile, zlib.error) as error:
-            raise listing.error(f"the gzip archive is damaged or incomplete ({error})") from None
-    if not listing.records:
-        raise listing.error("it lists no sequences")
+                table.read_table(content.split("\n"), listing)
     return listing
 
 
@@ -82,13 +90,6 @@ def _stream_fasta(text: io.TextIOWrapper, file: IO[bytes], listing: Listing) -> 
     # Progress is the position in the file on disk, since a gzip archive does not tell its full size.
     with progress_bar(listing.file, total=_size(file) or None) as bar:
         fasta.read_fasta(text, listing, lambda: file.seekable() and bar.update(file.tell() - bar.n))
-
-
-def _read_lines(stream: IO[bytes], file: IO[bytes], listing: Listing) -> None:
-    text = _text.read_stream(stream, listing.file, max_bytes=MAX_TABLE_BYTES, size=_size(file))
-    listing.check_size(text.count("\n"))
-    parse = headers.read_dictionary if headers.START.match(text) else table.read_table
-    parse(text.split("\n"), listing)
 
 
 def _size(file: IO[bytes]) -> int:

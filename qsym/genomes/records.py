@@ -1,7 +1,8 @@
 """What a file lists, whatever its format."""
 
+import heapq
 import reprlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -13,7 +14,10 @@ MAX_LENGTH = 10**15
 
 
 class Record(NamedTuple):
-    """One sequence. `kind` and `label` are as `names.identify` gives them; `copies` is a table's own."""
+    """One sequence. `kind` and `label` are as `names.identify` gives them; `copies` is a table's own.
+
+    `series` sets the rest: the name with no mark of a haplotype, and whether the kind was read behind shared affixes.
+    """
 
     name: str
     length: int
@@ -22,6 +26,8 @@ class Record(NamedTuple):
     label: str = ""
     copies: int | None = None
     aliases: tuple[str, ...] = ()
+    unphased: str = ""
+    is_inferred: bool = False
 
 
 @dataclass
@@ -62,3 +68,16 @@ def some(names: Sequence[str]) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def longest(records: Iterable[Record], count: int) -> list[Record]:
+    return heapq.nlargest(count, records, key=lambda record: record.length)
+
+
+def named(records: Iterable[Record]) -> str:
+    """The longest few, for a message."""
+    return some([record.name for record in longest(records, 4)])
+
+
+def bases(records: Iterable[Record]) -> int:
+    return sum(record.length for record in records)

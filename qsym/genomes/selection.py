@@ -1,14 +1,14 @@
 """Which of a file's records are its nuclear chromosomes."""
 
 import fnmatch
-import heapq
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from itertools import islice
 
 from qsym import _checks
+from qsym.genomes.doubts import doubt_dropped, doubt_kept, outside
 from qsym.genomes.names import Kind, Numbering, split_piece
-from qsym.genomes.records import Listing, Record, counted, some
+from qsym.genomes.records import Listing, Record, bases, counted, named
 
 # Few species have more, whereas numbered contigs often run to thousands.
 MAX_CHROMOSOMES = 200
@@ -39,15 +39,23 @@ def select(
             left_out[record.kind if include is None else "other record"].append(record)
     for noun, group in left_out.items():
         listing.notes.append(
-            f"Left out {counted(len(group), noun)} of {counted(_bases(group), 'base')}: {_longest(group)}."
+            f"Left out {counted(len(group), noun)} of {counted(bases(group), 'base')}: {named(group)}."
         )
 
-    chromosomes = _join_pieces(kept, listing)
+    chromosomes = _join_pieces(_join_haplotypes(kept, listing), listing)
     if include is None:
+        if len(chromosomes) > MAX_CHROMOSOMES and not listing.has_copies:
+            raise listing.error(
+                f"its {len(chromosomes):,} records ({named(chromosomes)}) look like scaffolds; {_PASS_INCLUDE}"
+            )
         _check_distinct(chromosomes, listing)
-        if not listing.has_copies:
-            _doubt_kept(chromosomes, listing, reviewed=bool(exclude))
-    return sorted(chromosomes, key=lambda record: numbering.order(record.kind, record.label, record.name))
+        doubt_kept(chromosomes, listing, reviewed=bool(exclude))
+
+    def place(record: Record) -> tuple[int, list[str | int]]:
+        is_own = record.kind is Kind.UNKNOWN or record.is_inferred or record.label == "0"  # a user's order stays
+        return (6, [record.line]) if is_own else numbering.order(record.kind, record.label, record.name)
+
+    return sorted(chromosomes, key=place)
 
 
 def _matching(option: str, patterns: Sequence[str], listing: Listing) -> set[str]:
@@ -56,7 +64,7 @@ def _matching(option: str, patterns: Sequence[str], listing: Listing) -> set[str
         return set()
     known = defaultdict(list)
     for record in listing.records.values():
-        for name in {record.name, _whole_name(record), *record.aliases}:
+        for name in {record.name, record.unphased or record.name, _whole_name(record), *record.aliases}:
             known[name].append(record.name)
     found: set[str] = set()
     for pattern in patterns:
@@ -68,52 +76,51 @@ def _matching(option: str, patterns: Sequence[str], listing: Listing) -> set[str
 
 
 def _guess(records: list[Record], excluded: set[str], listing: Listing) -> set[str]:
-    """The records of the most telling kind that the file has, provided that they are most of the genome."""
-    present = {record.kind for record in records if record.name not in excluded}
-    kinds = [kind for kind in _CANDIDATES if kind in present]
-    if not listing.has_copies:  # whoever gave a row its copies meant it to count
-        kinds = kinds[:1]
-    chosen = [record for record in records if record.kind in kinds]
-    rest = [
-        record
-        for record in records
-        if record.kind not in (*kinds, Kind.ORGANELLE, Kind.PLASMID) and record.name not in excluded
-    ]
+    """The named chromosomes, and records with less telling names if those hold more of the genome."""
+    by_kind = defaultdict(list)
+    for record in records:
+        if record.name not in excluded:
+            by_kind[record.kind].append(record)
+    chosen, leading = list(by_kind[Kind.CHROMOSOME]), max(_CANDIDATES, key=lambda kind: bases(by_kind[kind]))
+    if listing.has_copies:  # whoever gave a row its copies meant it to count
+        chosen += by_kind[Kind.ACCESSION] + by_kind[Kind.UNKNOWN] + [r for r in by_kind[Kind.BIN] if r.label]
+    elif leading is not Kind.CHROMOSOME or any(record.is_inferred for record in chosen):
+        # A reading of the names that we inferred is no reason to drop a user's own row, or a long record.
+        shortest = min(record.length for record in by_kind[leading] or records)
+        for kind in _CANDIDATES[1:]:
+            is_whole = kind is leading or (kind is Kind.UNKNOWN and listing.has_header and leading is Kind.CHROMOSOME)
+            if kind is Kind.ACCESSION or leading is not Kind.ACCESSION:
+                chosen += [record for record in by_kind[kind] if is_whole or 10 * record.length >= shortest]
+    names = {record.name for record in chosen}
+    dropped = [record for group in by_kind.values() for record in group if record.name not in names]
+    rest = [record for record in dropped if record.kind not in (Kind.ORGANELLE, Kind.PLASMID)]
     if not chosen:
-        found = f"it has scaffolds only ({len(rest):,}: {_longest(rest)})" if rest else "none is left"
+        found = f"it has scaffolds only ({len(rest):,}: {named(rest)})" if rest else "none is left"
+        found = f"it has organelles or plasmids only ({named(dropped)})" if dropped and not rest else found
         raise listing.error(f"no nuclear chromosome is assembled: {found}; {_PASS_INCLUDE}")
+    if (share := bases(rest) / (bases(rest) + bases(chosen))) > 0.5:
+        raise listing.error(f"{outside(share, rest)}, and only {named(chosen)} may be whole; {_PASS_INCLUDE}")
+    doubt_dropped(chosen, dropped, listing)
+    return names
 
-    share = _bases(rest) / (_bases(rest) + _bases(chosen))
-    outside = f"{share:.0%} of the bases are in scaffolds or unrecognised records ({_longest(rest)})"
-    if share > 0.5:
-        raise listing.error(f"{outside}, and only {_longest(chosen)} may be whole; {_PASS_INCLUDE}")
-    shortest = min(record.length for record in chosen)
-    large = [record for record in rest if record.kind in _CANDIDATES and 10 * record.length >= shortest]
-    if large:
+
+def _join_haplotypes(records: list[Record], listing: Listing) -> list[Record]:
+    """The haplotypes of a chromosome become its copies, with their mean length."""
+    families = defaultdict(list)
+    for record in records:
+        families[record.unphased or record.name].append(record)
+    if len(families) == len(records):
+        return records
+    listing.has_copies = True
+    listing.notes.append("The assembly is phased, so haplotypes were taken for copies, with their mean length.")
+    if lone := [one for one, *others in families.values() if not others and one.label[:1] not in ("x", "y", "z", "w")]:
         listing.doubts.append(
-            f"Left out, yet long enough for a chromosome: {_longest(large)}; pass include or exclude."
+            f"In this phased assembly, one copy was found of {named(lone)}; set others with with_copies."
         )
-    elif share > 0.1:
-        listing.doubts.append(f"{outside}, which were left out; pass include or exclude.")
-    return {record.name for record in chosen}
-
-
-def _doubt_kept(kept: list[Record], listing: Listing, *, reviewed: bool) -> None:
-    """Speak up if the names do not show that these are chromosomes, or the lengths speak against it."""
-    if len(kept) > MAX_CHROMOSOMES:
-        raise listing.error(f"its {len(kept):,} records ({_longest(kept)}) look like scaffolds; {_PASS_INCLUDE}")
-    shortest, longest = min(kept, key=_length), max(kept, key=_length)
-    suspect = f"the shortest is {shortest.name}, with {shortest.length:,} bases"
-    tiny = 1000 * shortest.length < longest.length
-    if len(kept) > 1 and shortest.kind is not Kind.CHROMOSOME:
-        own_names = listing.has_header and shortest.kind is Kind.UNKNOWN
-        remarks = listing.notes if (reviewed or own_names) and not tiny else listing.doubts
-        remarks.append(
-            f"Kept {len(kept)} records whose names do not say which is an organelle, a plasmid or a sex "
-            f"chromosome ({suspect}); pass exclude=[…] to drop some, and set copies with with_copies."
-        )
-    elif tiny:
-        listing.doubts.append(f"Some records may be contigs ({suspect}); pass include or exclude.")
+    return [
+        family[0]._replace(name=name, length=round(bases(family) / len(family)), copies=len(family))
+        for name, family in families.items()
+    ]
 
 
 def _join_pieces(records: list[Record], listing: Listing) -> list[Record]:
@@ -135,7 +142,7 @@ def _join_pieces(records: list[Record], listing: Listing) -> list[Record]:
             raise listing.error(f"{' and '.join(names)} are one chromosome, but differ in copies", family[-1].line)
         whole = {_whole_name(record) for record in family}
         name = whole.pop() if len(whole) == 1 else "+".join(names)
-        joined.append(family[0]._replace(name=name, length=_bases(family), label=stem))
+        joined.append(family[0]._replace(name=name, length=bases(family), label=stem))
         listing.notes.append(f"Joined {' and '.join(names)} into {name}.")
     labels = {record.label for record in joined}
     if any(label.endswith("l") and f"{label[:-1]}s" in labels for label in labels):
@@ -157,15 +164,3 @@ def _whole_name(record: Record) -> str:
     """The name without its arm or part: chr2 for chr2L."""
     piece = split_piece(record.label)[1]
     return record.name[: -len(piece)] if piece and record.name.lower().endswith(piece) else record.name
-
-
-def _length(record: Record) -> int:
-    return record.length
-
-
-def _bases(records: Iterable[Record]) -> int:
-    return sum(map(_length, records))
-
-
-def _longest(records: Iterable[Record]) -> str:
-    return some([record.name for record in heapq.nlargest(4, records, key=_length)])

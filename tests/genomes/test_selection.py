@@ -98,9 +98,9 @@ def test_accessions_warn_until_the_user_has_reviewed_them(sizes):
         (ROMAN, {"sex": "XY"}, 11, "X is the numeral ten"),
         (f"{ROMAN} Y", {}, 12, "a Y but no X"),
         ("chr1 chr2 extra=500", {}, 2, "long enough for a chromosome: extra"),
-        ("ch00=300 ch01 ch02", {}, 2, "long enough for a chromosome: ch00"),
+        ("ch00=300 ch01 ch02", {}, 2, "13% of the bases"),
         ("chr1 scaffold_1=500", {}, 1, "33% of the bases"),
-        ("Gm01 Gm02 scaffold_1=9", {}, 2, "names do not say"),
+        ("left right scaffold_1=9", {}, 2, "names do not say"),
         ("1=4000000 2=300", {}, 2, "may be contigs"),
     ],
 )

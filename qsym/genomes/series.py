@@ -1,0 +1,73 @@
+"""What names say together: behind the prefix and suffix that they share, and behind the marks of haplotypes."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+
+from qsym.genomes.names import Kind, identify
+from qsym.genomes.records import Listing, Record, bases, longest
+
+_VOTERS = 400  # the longest records, among which the chromosomes must be
+_TOKEN = re.compile(r"\d+|[A-Z]+(?![a-z])|[A-Z]?[a-z]+|.")
+_MARK = r"(?:[mp]aternal|[mp]at|hap(?:lotype|lo)?[_.-]?[1-8a-d]|h[1-8])"
+_HAPLOTYPE = re.compile(rf"^{_MARK}[_. -]|[_. -]{_MARK}(?![a-z\d])|(?<=\d)hap[1-8]$|#[1-8](?=#)", re.IGNORECASE)
+_ACCESSION = re.compile(r"([A-Z]{1,2}_?)(\d{5,20})")
+
+
+def read_series(listing: Listing) -> None:
+    """Identify the records again, with what the others tell. A table that gives copies is taken as it stands."""
+    if listing.has_copies:
+        return
+    for revise in (_unphased, _behind_affixes, _next_accessions):
+        voters = longest(listing.records.values(), _VOTERS)
+        listing.records |= {record.name: record for record in revise(listing, voters)}
+
+
+def _unphased(listing: Listing, voters: list[Record]) -> Iterator[Record]:
+    """Only if most of the genome is marked. A few marked records beside plain ones are alternative loci."""
+    if 2 * bases(record for record in voters if _HAPLOTYPE.search(record.name)) > bases(voters):
+        for record in listing.records.values():
+            if (name := _HAPLOTYPE.sub("", record.name, 1)) != record.name:
+                is_stated = record.label or record.kind is not identify(record.name)[0]
+                kind, label = (record.kind, record.label) if is_stated else identify(name)
+                yield record._replace(unphased=name, kind=kind, label=label)
+
+
+def _splits(name: str) -> Iterator[tuple[str, str, str]]:
+    """Each prefix and suffix between which a chromosome's label stands, with that label."""
+    edges = [0, *(token.end() for token in _TOKEN.finditer(name[:200]))]
+    for i, start in enumerate(edges):
+        for end in edges[i + 1 : i + 4]:
+            kind, label = identify(name[start:end])
+            if kind is Kind.CHROMOSOME and label:
+                yield name[:start], name[end:], label
+
+
+def _behind_affixes(listing: Listing, voters: list[Record]) -> Iterator[Record]:
+    """The affixes that explain the most bases, if that is more than the names explain as they stand."""
+    explained: dict[tuple[str, str], dict[str, int]] = defaultdict(dict)
+    for record in voters:
+        for prefix, suffix, label in _splits(record.unphased or record.name) if record.kind is Kind.UNKNOWN else ():
+            explained[prefix, suffix][label] = explained[prefix, suffix].get(label, 0) + record.length
+    merits = {affixes: sum(by_label.values()) for affixes, by_label in explained.items() if len(by_label) > 1}
+    if max(merits.values(), default=0) <= bases(r for r in voters if r.kind in (Kind.CHROMOSOME, Kind.ACCESSION)):
+        return
+    prefix, suffix = max(merits, key=lambda affixes: (merits[affixes], -len("".join(affixes))))
+    for record in listing.records.values():
+        name = record.unphased or record.name
+        if record.kind is Kind.UNKNOWN and name.startswith(prefix) and name.endswith(suffix):
+            kind, label = identify(name.removeprefix(prefix).removesuffix(suffix))
+            yield record._replace(kind=kind, label=label, is_inferred=True)
+
+
+def _next_accessions(listing: Listing, voters: list[Record]) -> Iterator[Record]:
+    """An accession that is numbered next to a chromosome's, and is about as long, is one too."""
+    numbered = {(m[1], int(m[2])): record for record in voters if (m := _ACCESSION.match(record.name))}
+    found = [number for number, record in numbered.items() if record.kind is Kind.CHROMOSOME]
+    shortest = min((numbered[number].length for number in found), default=0)
+    for letters, number in found:  # it grows as we go
+        for near in ((letters, number + step) for step in (-2, -1, 1, 2)):
+            record = numbered.get(near)
+            if record and near not in found and record.kind is Kind.ACCESSION and 3 * record.length >= shortest:
+                found.append(near)
+                yield record._replace(kind=Kind.CHROMOSOME)
