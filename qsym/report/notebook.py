@@ -19,10 +19,11 @@ from matplotlib.figure import Figure
 
 from qsym._display import Table, escape
 from qsym.errors import DriftWarning, KaryotypeWarning, QsymWarning, TooLargeError
+from qsym.karyotype import Karyotype
 from qsym.model import Model
 from qsym.numeric import census, error_threshold
 from qsym.report.parameters import from_notebook
-from qsym.report.runner import FOLDER_VARIABLE
+from qsym.report.runner import FOLDER_VARIABLE, KARYOTYPE_FILE
 from qsym.simulation import simulate
 from qsym.storage import save
 from qsym.sweeps import sweep
@@ -40,12 +41,13 @@ class ReportRun:
     """
 
     def __init__(self, name: str, namespace: Mapping[str, Any]) -> None:
+        self._folder = Path(folder) if (folder := os.environ.get(FOLDER_VARIABLE)) else None
+        known = self._folder and json.loads((self._folder / KARYOTYPE_FILE).read_text(encoding="utf-8"))
         # A karyotype's warnings and notes are shown in its table.
         with warnings.catch_warnings(action="ignore", category=KaryotypeWarning), quiet_log():
-            self.given = from_notebook(name, namespace)
+            self.given = from_notebook(name, namespace, Karyotype(**known) if known else None)
         self.models: list[Model] = self.given.models
         self._name = name
-        self._folder = Path(folder) if (folder := os.environ.get(FOLDER_VARIABLE)) else None
 
     def parameters(self) -> Table:
         rows = [(name, "default" if value is None else value) for name, value in self.given.parameters.items()]

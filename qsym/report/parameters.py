@@ -55,8 +55,11 @@ _PARSERS: dict[str, values.Parser] = {
 }
 
 
-def checked(report: Report, given: Mapping[str, Any]) -> SimpleNamespace:
-    """The report's parameters as attributes, with its `models` and its `simulation` settings beside them."""
+def checked(report: Report, given: Mapping[str, Any], karyotype: Karyotype | None = None) -> SimpleNamespace:
+    """The report's parameters as attributes, with its `models` and its `simulation` settings beside them.
+
+    `karyotype` is what its genome was found to hold, if that has been read already.
+    """
     parsed = dict(report.defaults)
     for name, item in given.items():
         value, where = item if isinstance(item, Located) else (item, None)
@@ -68,7 +71,7 @@ def checked(report: Report, given: Mapping[str, Any]) -> SimpleNamespace:
             raise type(error)(f"{where}: {error}" if where else error) from None
 
     run = SimpleNamespace(**parsed)
-    run.parameters = parsed
+    run.parameters, run.karyotype = parsed, karyotype
     run.models = _MODELS[report.name](run)
     if "population" in parsed:
         _check_simulation(run)
@@ -173,7 +176,8 @@ def _human_as_xx(run: SimpleNamespace) -> SimpleNamespace:
 
 def _karyotype(run: SimpleNamespace) -> Karyotype:
     try:
-        return _preset_or_file(run)
+        run.karyotype = run.karyotype or _preset_or_file(run)
+        return run.karyotype
     except ValueError as error:  # its advice is worded for Python
         options = [f"-p {name} …" for name in ("sex", "include", "exclude") if re.search(rf"\b{name}=", str(error))]
         raise ValueError(f"{error} (in a report: {' or '.join(options)})" if options else error) from None
@@ -201,8 +205,8 @@ _MODELS: dict[str, Callable[[SimpleNamespace], list[Model]]] = {
 }
 
 
-def from_notebook(name: str, namespace: Mapping[str, Any]) -> SimpleNamespace:
+def from_notebook(name: str, namespace: Mapping[str, Any], karyotype: Karyotype | None = None) -> SimpleNamespace:
     """`checked`, from a notebook's globals. papermill only warns of an unknown name, so read its cell too."""
     report, last_cells = find_report(name), namespace.get("In", [])[-3:]
     injected = [key for cell in last_cells if cell.startswith("# Parameters\n") for key in assignments(cell)]
-    return checked(report, {key: namespace.get(key) for key in [*injected, *report.defaults]})
+    return checked(report, {key: namespace.get(key) for key in [*injected, *report.defaults]}, karyotype)

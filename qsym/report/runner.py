@@ -1,5 +1,7 @@
 """Running a report: check, execute with papermill in a draft folder, then move the whole into place."""
 
+import dataclasses
+import json
 import os
 import re
 import sys
@@ -12,6 +14,7 @@ from qsym._progress import shows_progress
 from qsym.report.catalog import find_report
 from qsym.report.parameters import checked
 
+KARYOTYPE_FILE = "karyotype.json"
 FOLDER_VARIABLE = "QSYM_REPORT_FOLDER"
 
 
@@ -22,7 +25,8 @@ class ReportError(RuntimeError):
 def run_report(name: str, parameters: Mapping[str, Any], folder: str | Path = "reports") -> Path:
     """Write NAME.html, .ipynb, .nc, .csv and the figures into `folder`, and return the page's path."""
     report, folder = find_report(name), Path(folder).expanduser()
-    given = checked(report, parameters).parameters
+    run = checked(report, parameters)
+    given = run.parameters
     _require_own_files(folder, name, given.get("genome"))
     folder.mkdir(parents=True, exist_ok=True)
     if not os.access(folder, os.W_OK):
@@ -32,7 +36,12 @@ def run_report(name: str, parameters: Mapping[str, Any], folder: str | Path = "r
 
     with tempfile.TemporaryDirectory(prefix=f".{name}-", dir=folder) as temporary:
         draft = Path(temporary).resolve()
+        # A FASTA file can take minutes to read, so the notebook is handed what the check found.
+        (draft / KARYOTYPE_FILE).write_text(
+            json.dumps(run.karyotype and dataclasses.asdict(run.karyotype)), encoding="utf-8"
+        )
         notebook = _execute(report.path, draft, given)
+        (draft / KARYOTYPE_FILE).unlink()
         (draft / f"{name}.html").write_text(render(notebook, name, report.title), encoding="utf-8")
         _move_into_place(draft, folder, name)
     return folder / f"{name}.html"

@@ -167,3 +167,12 @@ def test_the_instability_report_of_a_users_file_whose_populations_die_out(tmp_pa
     doubled = qsym.load("reports/instability-doubled.nc")
     assert qsym.model_of(doubled).karyotype.copies == (4, 4)
     assert doubled["mean_fitness"][-1] == pytest.approx(qsym.census(qsym.model_of(doubled), 50)["mean_fitness"].item())
+
+
+def test_a_report_reads_its_genome_once(tmp_path, monkeypatch):
+    (genome := tmp_path / "mine.fa").write_text(">chr1\nACGT\n>chr2\nAC\n>chrM\nA\n")
+    execute = runner._execute
+    monkeypatch.setattr(runner, "_execute", lambda *given: genome.write_text("spoilt") and execute(*given))
+    assert main(["report", "stem_cells", "-p", "genome", str(genome), "-o", str(tmp_path / "out")]) == 0
+    assert qsym.model_of(qsym.load(tmp_path / "out/stem_cells.nc").isel(segregation=0)).karyotype.lengths == (4, 2)
+    assert not list(tmp_path.glob("out/*.json"))
