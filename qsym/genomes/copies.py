@@ -57,14 +57,15 @@ def _file_has(sex: str, listing: Listing, numbering: Numbering) -> bool:
     """Whether the file has the chromosomes that `sex` names. Having only some of them is an error."""
     labels = {record.label for record in listing.records.values()}
     present = {numbering.sex_letter(split_piece(label)[0]) for label in labels} - {""}
+    ten = " (X is the numeral ten here)" if numbering.x_is_ten else ""
     if not present:
-        ten = " (X is the numeral ten here)" if numbering.x_is_ten else ""
         listing.doubts.append(
-            f"sex={sex!r} had no effect, as no name marks a sex chromosome{ten}; set copies with with_copies."
+            f"sex={sex!r} had no effect, as no name was recognised as a sex chromosome{ten}; "
+            "set copies with with_copies."
         )
     elif missing := sorted(set(sex) - present - {"0"}):
         raise listing.error(
-            f"sex={sex!r} needs {' and '.join(missing)}, but it has only {' and '.join(sorted(present))}; "
+            f"sex={sex!r} needs {' and '.join(missing)}, but it has only {' and '.join(sorted(present))}{ten}; "
             "pass another sex ('X0' is a single X), or none"
         )
     return bool(present)

@@ -10,15 +10,22 @@ from qsym.genomes.records import Listing, Record, bases, longest, named
 _ADVICE = "pass include or exclude."
 _LONGEST_ORGANELLE = 2_500_000  # few organelles or plasmids pass it
 _AS = {Kind.ORGANELLE: "an organelle", Kind.PLASMID: "a plasmid"}
-_TWIN = re.compile(r"(.*\d)[ab]|(.+)[_.-][ab12]", re.IGNORECASE)
+_TWIN = re.compile(r"(.*\d)[a-hmp]|(.+)[_.-][a-h1-8]", re.IGNORECASE)
 
 
 def doubt_dropped(kept: list[Record], dropped: list[Record], listing: Listing) -> None:
     lengths = [record.length for record in kept]
-    # A name that says "scaffold" needs more evidence against it than one that says nothing.
-    least = dict.fromkeys((Kind.ACCESSION, Kind.UNKNOWN), min(lengths) / 10)
-    least[Kind.SCAFFOLD] = max(0.75 * min(lengths), median(lengths) / 10)
-    if large := [record for record in dropped if record.kind in least and record.length >= least[record.kind]]:
+    plausible = max(0.75 * min(lengths), median(lengths) / 10)
+
+    def is_large(record: Record) -> bool:
+        """The more a name says, the more evidence is needed against it. U, M, C and 0 may well name a chromosome."""
+        if record.kind in (Kind.ACCESSION, Kind.UNKNOWN):
+            return 10 * record.length >= min(lengths)
+        if record.kind is Kind.ORGANELLE:
+            return bool(record.label) and min(lengths) < record.length <= _LONGEST_ORGANELLE
+        return (record.kind is Kind.SCAFFOLD or bool(record.label)) and record.length >= plausible
+
+    if large := list(filter(is_large, dropped)):
         listing.doubts.append(f"Left out, yet long enough for a chromosome: {named(large)}; {_ADVICE}")
     rest = []
     for record in dropped:
@@ -68,10 +75,10 @@ def _doubt_twins(kept: list[Record], listing: Listing) -> None:
     for record in kept:
         if match := _TWIN.fullmatch(record.name) or _TWIN.fullmatch(record.label):
             families[match[1] or match[2]].append(record)
-    twins = [family for family in families.values() if len(family) == 2]
+    twins = [family for family in families.values() if len(family) > 1]
     is_whole = len(twins) > 1 and sum(map(bases, twins)) > 0.8 * bases(kept)
-    if is_whole and median(abs(one.length - other.length) / one.length for one, other in twins) < 0.05:
+    if is_whole and median(len(family) * min(r.length for r in family) / bases(family) for family in twins) > 0.975:
         listing.doubts.append(
-            f"{' and '.join(record.name for record in twins[0])}, and the other such pairs, may be the haplotypes of a "
-            "phased assembly, yet each was counted as a chromosome of its own; pass copies=1, or exclude one of each."
+            f"{' and '.join(record.name for record in twins[0])}, and their like, may be the haplotypes of a "
+            "phased assembly, yet each was counted as a chromosome of its own; pass copies=1, or include one of each."
         )

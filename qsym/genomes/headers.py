@@ -7,9 +7,10 @@ from typing import TextIO
 from qsym.errors import TooLargeError
 from qsym.genomes.lengths import parse_length
 from qsym.genomes.names import Kind, identify
-from qsym.genomes.records import Listing, Record
+from qsym.genomes.records import Listing, Record, named
 
 START = re.compile(r"@(?:HD|SQ|RG|PG|CO)\s|(?:#.*+\s++)*?\"?##(?:fileformat=VCF|contig=|gff-version|sequence-region)")
+_UNKNOWN_LENGTH = 2**31 - 1
 _MAX_LINE = 10_000_000
 _ELSEWHERE = "use the genome's FASTA or .fai"
 
@@ -22,6 +23,8 @@ def read_header(stream: TextIO, listing: Listing, max_bytes: int) -> None:
             _add_sam(text, line, listing)
         elif text.startswith("##contig="):
             _add_vcf(text, line, listing)
+        elif text.startswith("##source=PLINK"):
+            listing.doubts.append(f"PLINK may give a chromosome's last variant for its length; {_ELSEWHERE}.")
         elif text.startswith("##sequence-region"):
             _add_gff(text, line, listing)
         elif has_records := not text.startswith("@" if is_sam else "#"):
@@ -31,6 +34,8 @@ def read_header(stream: TextIO, listing: Listing, max_bytes: int) -> None:
     if not listing.records:
         marker = "@SQ" if is_sam else "##sequence-region" if is_gff else "##contig"
         raise listing.error(f"its header has no {marker} line, which would give the lengths; {_ELSEWHERE}")
+    if unknown := [record for record in listing.records.values() if record.length == _UNKNOWN_LENGTH]:
+        listing.doubts.append(f"The length of {named(unknown)} is 2^31 - 1, which tools write for an unknown one.")
     if is_gff and has_records and len(listing.records) == 1:
         listing.doubts.append(
             f"The header has only {next(iter(listing.records))}, and NCBI's GFF3 files name the others further down. "

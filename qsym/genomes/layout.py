@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from qsym._text import parse_number
 from qsym.genomes.lengths import UNIT, bases_in
 from qsym.genomes.names import Kind, identify
 from qsym.genomes.records import Listing
@@ -17,8 +18,8 @@ _DELIMITERS = "\t; ,|"
 _THING = "(?:chromosome|chrom|chr|sequence|seq|contig|scaffold|molecule|(?:linkage)?group)"
 _NAME = re.compile(rf"{_THING}?(?:names?|id)|{_THING}s?|(?:refseq|genbank)(?:seq)?accession")
 START, END = (re.compile(rf"{_THING}?(?:{word})(?:pos|position)?") for word in ("start|begin", "end|stop"))
-# What R calls columns that were given no name.
-_UNNAMED = {("x",): ["length"], ("v1", "v2"): ["name", "length"]}
+# What R and pandas call the first columns if they were given no names.
+_UNNAMED = {("x",): ["length"], ("0",): ["length"], ("v1", "v2"): ["name", "length"], ("0", "1"): ["name", "length"]}
 _LENGTH = re.compile(rf"(?:total)?{_THING}?(?:length|len|size)s?(?:in)?({UNIT})?|({UNIT})")
 _COPIES = re.compile(rf"(?:n|no|num|number)?(?:of)?{_THING}?cop(?:y|ies)(?:number|no|count|percell)?|ploidy")
 _NUMERIC = re.compile(rf"[+-]?\d[\d\s.,'’_]*(?:e[+-]?\d+)?\s?(?:{UNIT})?", re.IGNORECASE)
@@ -90,7 +91,7 @@ def find_layout(lines: Sequence[str], listing: Listing) -> Layout:
     # Without a header nothing marks the end of a title, and skipping lines could lose a chromosome.
     for index, line in enumerate(lines):
         if line.strip(_DELIMITERS).strip() and not is_comment(line):
-            return _from_first_row(index, line, listing)
+            return _from_first_row(index, line, counts_reads(lines), listing)
     raise listing.error("it lists no sequences outside its comments")
 
 
@@ -133,8 +134,11 @@ def _from_header(line: int, delimiter: str, cells: list[str], is_quoted: bool, l
     if cells[0] == "#" and cells[1:] and delimiter == " ":
         cells = cells[1:]
     words = [squash(cell) for cell in cells]
-    has_row_names = not cells[0]
-    words[has_row_names:] = _UNNAMED.get(tuple(words[has_row_names:]), words[has_row_names:])
+    has_row_names = not cells[0] or words[0] == "unnamed0"
+    first = slice(has_row_names, has_row_names + 2)
+    words[first] = (
+        _UNNAMED.get(tuple(words[first]), words[first]) if has_row_names or words[0] == "v1" else words[first]
+    )
 
     def matching(pattern: re.Pattern[str]) -> list[int]:
         return [i for i, word in enumerate(words) if pattern.fullmatch(word)]
@@ -159,11 +163,16 @@ def _from_header(line: int, delimiter: str, cells: list[str], is_quoted: bool, l
     return Layout(line, delimiter, len(cells), cells, name, length, next(iter(copies), None), units[length])
 
 
-def _from_first_row(index: int, line: str, listing: Listing) -> Layout:
+def counts_reads(lines: Sequence[str]) -> bool:
+    """Whether the table ends as the output of ``samtools idxstats`` does, with a row for the unmapped reads."""
+    return any(line.startswith("*") for line in lines[-5:])
+
+
+def _from_first_row(index: int, line: str, is_idxstats: bool, listing: Listing) -> Layout:
     for delimiter, cells in _readings(line).items():
         if not is_numeric(cells[1]):
             continue
-        if len(cells) == 2 or is_index_row(cells):
+        if len(cells) == 2 or is_idxstats or is_index_row(cells):
             return Layout(index, delimiter, len(cells))
         if _is_interval(cells, delimiter):
             return Layout(index, delimiter, 3, length=2, begin=1)
@@ -176,11 +185,13 @@ def _from_first_row(index: int, line: str, listing: Listing) -> Layout:
 
 
 def _is_interval(cells: list[str], delimiter: str) -> bool:
-    """Whether this is a row of BED. In one of ``samtools idxstats``, three numbers follow the name."""
-    if not all(cell.isdecimal() and len(cell) < 20 for cell in cells[1:3]):
+    """Whether this is a row of BED. Between commas or spaces, "1,531,933" is more likely one number."""
+    if not all(re.fullmatch(r"\d{1,19}|\d(?:\.\d{1,19})?e\+?\d\d?", cell) for cell in cells[1:3]):
         return False
-    start, end, has_counts = int(cells[1]), int(cells[2]), len(cells) == 4 and cells[3].isdecimal()
-    return start == 0 < end or (delimiter == "\t" and max(start, 99) < end and not has_counts)
+    start, end = (parse_number(cell) for cell in cells[1:3])
+    return start == 0 < end or (
+        max(start, 99 if delimiter == "\t" else 999) < end and (start == 1 or delimiter == "\t")
+    )
 
 
 def is_index_row(cells: list[str]) -> bool:

@@ -59,6 +59,8 @@ _PIECE = re.compile(r"(\d+[a-z]?|[a-z]+)([lrpq]|_part\d)")
 def identify(name: str, description: str = "") -> tuple[Kind, str]:
     """The kind and label of a sequence. A FASTA description can tell what an accession stands for."""
     kind, label = _identify(name)
+    if kind is Kind.ACCESSION and re.search(r"\bp[A-Z]\w*, complete", description):
+        return Kind.PLASMID, ""
     if not (description := description.lower()):
         return kind, label
     if _ORGANELLE_WORD.search(description):
@@ -87,10 +89,10 @@ def _identify(name: str) -> tuple[Kind, str]:
         return Kind.ORGANELLE, ""
     if "plasmid" in lower or _PLASMID.match(name):
         return Kind.PLASMID, ""
-    if match := _CHROMOSOME.fullmatch(lower):
-        return Kind.CHROMOSOME, match[1]
     if match := _BIN.fullmatch(lower):
         return Kind.BIN, "0" if match[1] else ""
+    if match := _CHROMOSOME.fullmatch(lower):
+        return Kind.CHROMOSOME, match[1]
     if lower in _SOLE_CHROMOSOME:
         return Kind.CHROMOSOME, ""
     if _SCAFFOLD_WORD.search(lower) or _SCAFFOLD_ACCESSION.search(name):

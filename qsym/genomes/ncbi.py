@@ -32,18 +32,23 @@ def add_row(fields: dict[str, str], length: int, line: int, listing: Listing) ->
     )
     aliases = tuple(given[heading] for heading in _ALIASES if heading in given)
     is_piece = any(word in role.lower() for word in ("scaffold", "patch"))
-    names = [name for name in (given.get("sequencename"), molecule * (not is_piece), *aliases, molecule) if name]
+    if assembly := given.get("assemblyaccession"):
+        if listing.assembly not in (None, assembly):
+            raise listing.error(f"it reports on two assemblies, {listing.assembly} and {assembly}; keep one", line)
+        listing.assembly = assembly
+    own = [given.get("sequencename", ""), molecule * (not is_piece)]
+    names = [name for name in (*(own if "assignedmolecule" in given else own[::-1]), *aliases, molecule) if name]
     kind, label = identify(molecule or next(iter(names), ""))
     if is_piece:
         kind, label = Kind.SCAFFOLD, ""
     elif location.lower() not in ("chromosome", "linkage group"):
         stated = identify(location)[0]
         kind, label = (kind, label) if stated is Kind.UNKNOWN else (stated, "")
-    elif role or kind not in (Kind.BIN, Kind.SCAFFOLD):
+    elif kind is not Kind.BIN and (role or kind is not Kind.SCAFFOLD):
         kind = Kind.CHROMOSOME
     if kind is not Kind.CHROMOSOME or not label:  # such records often share a name
         names = [name for name in names if name not in listing.records] or [f"{name} (line {line})" for name in names]
-    listing.add(Record(next(iter(names), ""), length, line, kind, label, aliases=aliases))
+    listing.add(Record(next(iter(names), ""), length, line, kind, label, aliases=(*aliases, *filter(None, own))))
 
 
 def read_json(text: str, listing: Listing) -> None:

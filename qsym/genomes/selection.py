@@ -8,7 +8,7 @@ from itertools import islice
 from qsym import _checks
 from qsym.genomes.doubts import doubt_dropped, doubt_kept, outside
 from qsym.genomes.names import Kind, Numbering, split_piece
-from qsym.genomes.records import Listing, Record, bases, counted, named
+from qsym.genomes.records import Listing, Record, bases, counted, named, some
 
 # Few species have more, whereas numbered contigs often run to thousands.
 MAX_CHROMOSOMES = 200
@@ -89,8 +89,9 @@ def _guess(records: list[Record], excluded: set[str], listing: Listing) -> set[s
         shortest = min(record.length for record in by_kind[leading] or records)
         for kind in _CANDIDATES[1:]:
             is_whole = kind is leading or (kind is Kind.UNKNOWN and listing.has_header and leading is Kind.CHROMOSOME)
+            ratio = 10 if kind is Kind.ACCESSION else 100
             if kind is Kind.ACCESSION or leading is not Kind.ACCESSION:
-                chosen += [record for record in by_kind[kind] if is_whole or 10 * record.length >= shortest]
+                chosen += [record for record in by_kind[kind] if is_whole or ratio * record.length >= shortest]
     names = {record.name for record in chosen}
     dropped = [record for group in by_kind.values() for record in group if record.name not in names]
     rest = [record for record in dropped if record.kind not in (Kind.ORGANELLE, Kind.PLASMID)]
@@ -108,11 +109,17 @@ def _join_haplotypes(records: list[Record], listing: Listing) -> list[Record]:
     """The haplotypes of a chromosome become its copies, with their mean length."""
     families = defaultdict(list)
     for record in records:
-        families[record.unphased or record.name].append(record)
+        families[record.unphased if record.unphased and record.kind is Kind.CHROMOSOME else record.name].append(record)
     if len(families) == len(records):
         return records
     listing.has_copies = True
     listing.notes.append("The assembly is phased, so haplotypes were taken for copies, with their mean length.")
+    if unequal := [
+        name for name, each in families.items() if len(each) * min(r.length for r in each) < 0.92 * bases(each)
+    ]:
+        listing.doubts.append(
+            f"The records taken for haplotypes of {some(unequal)} differ much in length; pass include."
+        )
     if lone := [one for one, *others in families.values() if not others and one.label[:1] not in ("x", "y", "z", "w")]:
         listing.doubts.append(
             f"In this phased assembly, one copy was found of {named(lone)}; set others with with_copies."
@@ -151,10 +158,10 @@ def _join_pieces(records: list[Record], listing: Listing) -> list[Record]:
 
 
 def _check_distinct(chromosomes: list[Record], listing: Listing) -> None:
-    seen: dict[tuple[str, bool], Record] = {}
+    seen: dict[tuple[str, bool, bool], Record] = {}
     for record in chromosomes:
         # Unplaced linkage groups are numbered apart from the chromosomes: LG2 is not chr2.
-        first = seen.setdefault((record.label, "lg" in record.name.lower()), record)
+        first = seen.setdefault((record.label, "lg" in record.name.lower(), record.is_inferred), record)
         if record.label and first is not record:
             cause = f"{record.name!r} is a duplicate of the chromosome {first.name!r} on line {first.line}"
             raise listing.error(f"{cause}; pass include or exclude", record.line)

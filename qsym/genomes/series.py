@@ -10,7 +10,11 @@ from qsym.genomes.records import Listing, Record, bases, longest
 _VOTERS = 400  # the longest records, among which the chromosomes must be
 _TOKEN = re.compile(r"\d+|[A-Z]+(?![a-z])|[A-Z]?[a-z]+|.")
 _MARK = r"(?:[mp]aternal|[mp]at|hap(?:lotype|lo)?[_.-]?[1-8a-d]|h[1-8])"
-_HAPLOTYPE = re.compile(rf"^{_MARK}[_. -]|[_. -]{_MARK}(?![a-z\d])|(?<=\d)hap[1-8]$|#[1-8](?=#)", re.IGNORECASE)
+_HAPLOTYPE = re.compile(
+    rf"^{_MARK}[_. -]|[_. -]{_MARK}(?![a-z\d])|(?<=\d)h(?:ap)?[1-8]$|^hap[1-8](?=chr)|#[1-8](?=#)", re.IGNORECASE
+)
+# Assemblers number their contigs in series too.
+_CONTIG = re.compile(r"cont|tig|tg$|edge|(?<![a-z])sc[_.-]?$|^k\d+_", re.IGNORECASE)
 _ACCESSION = re.compile(r"([A-Z]{1,2}_?)(\d{5,20})")
 
 
@@ -37,9 +41,11 @@ def _splits(name: str) -> Iterator[tuple[str, str, str]]:
     """Each prefix and suffix between which a chromosome's label stands, with that label."""
     edges = [0, *(token.end() for token in _TOKEN.finditer(name[:200]))]
     for i, start in enumerate(edges):
-        for end in edges[i + 1 : i + 4]:
+        if _CONTIG.search(name[:start]) or re.fullmatch(r"chr\w{1,3}[_.]", name[:start], re.IGNORECASE):
+            continue
+        for end in edges[i + 1 : i + 7]:
             kind, label = identify(name[start:end])
-            if kind is Kind.CHROMOSOME and label:
+            if kind is Kind.CHROMOSOME and label and not re.search(r"\d{4}", name[start:end]):
                 yield name[:start], name[end:], label
 
 
@@ -57,7 +63,8 @@ def _behind_affixes(listing: Listing, voters: list[Record]) -> Iterator[Record]:
         name = record.unphased or record.name
         if record.kind is Kind.UNKNOWN and name.startswith(prefix) and name.endswith(suffix):
             kind, label = identify(name.removeprefix(prefix).removesuffix(suffix))
-            yield record._replace(kind=kind, label=label, is_inferred=True)
+            is_letter = kind is Kind.ORGANELLE and label and record.length >= min(explained[prefix, suffix].values())
+            yield record._replace(kind=Kind.CHROMOSOME if is_letter else kind, label=label, is_inferred=True)
 
 
 def _next_accessions(listing: Listing, voters: list[Record]) -> Iterator[Record]:
@@ -70,4 +77,5 @@ def _next_accessions(listing: Listing, voters: list[Record]) -> Iterator[Record]
             record = numbered.get(near)
             if record and near not in found and record.kind is Kind.ACCESSION and 3 * record.length >= shortest:
                 found.append(near)
+                listing.notes.append(f"Kept {record.name}, whose accession is next to a chromosome's.")
                 yield record._replace(kind=Kind.CHROMOSOME)

@@ -13,6 +13,7 @@ from qsym.genomes.layout import (
     HEADER_HINT,
     START,
     Layout,
+    counts_reads,
     find_layout,
     is_comment,
     is_index_row,
@@ -81,8 +82,7 @@ def _check_unnamed_columns(lines: Sequence[str], layout: Layout, listing: Listin
         remark = f", which gives {some(many)}; {HEADER_HINT}" if many else ""
         (listing.doubts if many else listing.notes).append(f"The third column was taken for the copies{remark}.")
     elif not is_index_row(first):
-        # The output of samtools idxstats ends with a row "*".
-        is_plain = not any(map(is_numeric, first[2:])) or any(line.startswith("*") for line in lines[-5:])
+        is_plain = not any(map(is_numeric, first[2:])) or counts_reads(lines)
         remark = "The second column was taken for the length, and the rest were ignored"
         listing.notes.append(f"{remark}.") if is_plain else listing.doubts.append(f"{remark}; {HEADER_HINT}.")
 

@@ -15,8 +15,9 @@ from qsym.genomes import reader
 
 CLEAN = Karyotype([30_000, 20_000], 2)
 SEQUENCES = [
-    ("1", "Chromosome", "assembled-molecule", 30_000, "chr1"),
-    ("2", "Chromosome", "assembled-molecule", 20_000, "chr2"),
+    ("chr1", "Chromosome", "assembled-molecule", 30_000, "SUPER_1"),
+    ("chr2", "Chromosome", "assembled-molecule", 20_000, "SUPER_2"),
+    ("0", "Chromosome", "assembled-molecule", 900, "ch00"),
     ("A", "Plasmid", "assembled-molecule", 9000, "A"),
     ("2", "Chromosome", "unlocalized-scaffold", 90, ""),
     ("Un", "Chromosome", "unplaced-scaffold", 80, ""),
@@ -39,6 +40,11 @@ FILES = {
     "BED": 'track name="whole"\nchr1\t0\t30000\nchr2\t0\t20000\n',
     "intervals from 1": "chr1\t1\t30000\nchr2\t1\t20000\n",
     "idxstats": "chr1\t30000\t91000\t12\nchr2\t20000\t0\t0\n*\t0\t0\t77\n",
+    "idxstats, cut": "chr1\t30000\t9\nchr2\t20000\t11\n*\t0\t0\n",
+    "BED from R": "chr1\t0\t3e+04\nchr2\t0\t2e+04\n",
+    "intervals with spaces": "chr1 1 30000\nchr2 1 20000\n",
+    "a pandas Series": ",0\nchr1,30000\nchr2,20000\n",
+    "a pandas frame": ",0,1\n0,chr1,30000\n1,chr2,20000\n",
     "VCF": VCF + "chr1\t5\t.\tA\tC\n",
     "GFF3": GFF + FEATURE,
     "SAM": "@SQ\tSN:chr1\tLN:30000\n@SQ\tSN:chr2\tLN:20000\nr\t0\tchr1\t1\t9\t1M\t*\t0\t0\tA\tI\n",
@@ -96,9 +102,10 @@ def test_bytes_after_a_gzip_stream_are_passed_over(read, end):
         (bgzip(b">1\nACGT\n") + b"damage" + bgzip(b">2\nAC", b""), "cut short"),
         ("##gff-version 3\n##sequence-region chr1 1 9\n" + FEATURE, "only chr1.*further down"),
         ("chr1\t30000\t36\nchr2\t20000\t36\n", "third column.*36 of chr1"),
+        ("##contig=<ID=1,length=2147483647>\n", "an unknown one"),
         ("chr1\t30000\t2500\nchr2\t20000\t1900\n", "second column was taken for the length"),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_what_may_be_misread_warns(read, content, warning):
     with pytest.warns(KaryotypeWarning, match=warning):
@@ -127,6 +134,10 @@ def test_very_short_lengths_may_be_in_mb(read):
         ("##fileformat=VCFv4.2\n##contig=<ID=1>\n", "line 2: .*both an ID and a length"),
         ("@HD\tVN:1.6\n", "no @SQ line"),
         ("chr1\t5000\t6000\n", "intervals.*leave out chr1 from 0 to 5,000"),
+        (
+            "".join(f'{{"assemblyAccession": "{a}", "chrName": "{a}", "role": "", "length": 5}}' for a in "12"),
+            "two assemblies",
+        ),
         ('{"accession": "GCF_1"}', "not NCBI's sequence report"),
         (FILES["JSON Lines"][:-5], "damaged or cut short"),
         ("name,length\n#chr1,5\n", "Skipped as a total or a comment: #chr1"),
