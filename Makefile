@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: report test lab bench notebooks
+.PHONY: report test lab bench mutants notebooks
 
 report: $(VENV)/core.installed
 	$(BIN)/qsym report paper -f reports/paper.yml -o reports
@@ -19,6 +19,9 @@ lab: $(VENV)/lab.installed
 bench: $(VENV)/bench.installed
 	$(BIN)/python benchmarks/simulator.py
 	$(BIN)/python benchmarks/theory.py
+
+mutants: $(VENV)/test.installed
+	$(BIN)/python tools/mutate.py $(MODULES)
 
 # Renew the outputs that nbval compares with.
 notebooks: $(VENV)/lab.installed

@@ -135,10 +135,9 @@ def _from_header(line: int, delimiter: str, cells: list[str], is_quoted: bool, l
         cells = cells[1:]
     words = [squash(cell) for cell in cells]
     has_row_names = not cells[0] or words[0] == "unnamed0"
-    first = slice(has_row_names, has_row_names + 2)
-    words[first] = (
-        _UNNAMED.get(tuple(words[first]), words[first]) if has_row_names or words[0] == "v1" else words[first]
-    )
+    if has_row_names or words[0] == "v1":
+        pair = slice(has_row_names, has_row_names + 2)
+        words[pair] = _UNNAMED.get(tuple(words[pair]), words[pair])
 
     def matching(pattern: re.Pattern[str]) -> list[int]:
         return [i for i, word in enumerate(words) if pattern.fullmatch(word)]
@@ -189,9 +188,9 @@ def _is_interval(cells: list[str], delimiter: str) -> bool:
     if not all(re.fullmatch(r"\d{1,19}|\d(?:\.\d{1,19})?e\+?\d\d?", cell) for cell in cells[1:3]):
         return False
     start, end = (parse_number(cell) for cell in cells[1:3])
-    return start == 0 < end or (
-        max(start, 99 if delimiter == "\t" else 999) < end and (start == 1 or delimiter == "\t")
-    )
+    if start > 1:  # a file of features, unless these are counts of reads
+        return delimiter == "\t" and max(start, 99) < end and not (len(cells) == 4 and cells[3].isdecimal())
+    return end > start * (99 if delimiter == "\t" else 999)
 
 
 def is_index_row(cells: list[str]) -> bool:

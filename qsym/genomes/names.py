@@ -23,7 +23,7 @@ _ROMAN = {"x" * (n // 10) + _ONES[n % 10]: n for n in range(1, 40)}
 _PREFIX = r"(?:(?:chromosome|chrom|chr|ch)[ _.-]?)?(?:(?:linkage[ _]?group|lg|group|super)[ _.-]?)?"
 
 _CHROMOSOME = re.compile(
-    rf"""{_PREFIX} 0*(
+    rf"""{_PREFIX} 0{{0,3}}(
         (?: [1-9]\d{{0,2}} [a-z]{{0,2}}  # 7, 2L, 1A; 0 collects scaffolds
           | 9_10[ls]                     # fused in Xenopus laevis
           | [ivx]+ [lrab]?               # XIV, XL, VIIb

@@ -109,7 +109,9 @@ def _join_haplotypes(records: list[Record], listing: Listing) -> list[Record]:
     """The haplotypes of a chromosome become its copies, with their mean length."""
     families = defaultdict(list)
     for record in records:
-        families[record.unphased if record.unphased and record.kind is Kind.CHROMOSOME else record.name].append(record)
+        families[record.unphased if record.unphased and record.kind is not Kind.SCAFFOLD else record.name].append(
+            record
+        )
     if len(families) == len(records):
         return records
     listing.has_copies = True

@@ -119,6 +119,7 @@ def test_doubtful_files_warn(sizes, records, options, groups, warning):
         ("1 Z W", {"sex": "XX"}, "needs X, but it has only W and Z"),
         ("I II X", {"sex": "XY"}, "needs Y"),
         ("NW_024387764.1 JAEVHH010000001.1", {}, "scaffolds only.*pass include"),
+        ("mat-0000001 pat-0000001", {}, "scaffolds only"),
         ("NW_024387764.1 NC_012920.1=16", {}, "98% of the bases.*pass include"),
         (" ".join(map(str, range(1, 300))), {}, "look like scaffolds"),
         ("chr1 Chr01", {}, "line 2: 'Chr01' is a duplicate of the chromosome 'chr1'"),
