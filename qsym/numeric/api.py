@@ -58,7 +58,8 @@ def error_threshold(model: Model, of: str = "mu") -> float:
     a cell with no viable copy. That is the last of the `transitions`.
 
     With ``lethal=True``, it is where the mean fitness reaches 0 for good, and the population dies out. It is 0 if
-    the population never grows, and ``math.inf`` if it always does.
+    the population never grows, and ``math.inf`` if it always does. Survival factors can make growth return after it
+    has ended, and a stretch of that narrower than an eighth of the range can be missed.
 
     Parameters
     ----------

@@ -165,7 +165,9 @@ TABLE = {
         "Ask for shorter times or for math.inf, or call qsym.simulate(model, census=True)",
         _WATCH,
     ),
-    "lineage": Question([(lambda _: True, lineage.follow)], "Use a smaller model", "Use a smaller model"),
+    "lineage": Question(
+        [(lambda _: True, lineage.follow)], "Use a smaller model", "Use a smaller model, or fewer divisions"
+    ),
     "steady census": Question(
         [
             (is_simple_peak, settled.census),

@@ -11,10 +11,12 @@ from numpy import uint64
 from qsym._jit import kernel
 from qsym.errors import AccuracyError, TooLargeError
 from qsym.numeric.formulas import Array
-from qsym.numeric.linear import require_unmoved
+from qsym.numeric.linear import reached, require_unmoved
 
 MAX_STATES = 1_300
 _MAX_ITERATIONS = 2_000
+_FAINTEST = 1e-28  # of the greatest rate; the iteration resolves nothing much below
+_ROUNDS = 24  # each lifts the winner by some 1e15, and it may start from 1e-300
 
 
 def require_states(states: int) -> None:
@@ -22,24 +24,40 @@ def require_states(states: int) -> None:
         raise TooLargeError(f"this steady state needs {states:,} classes at once, past the limit of {MAX_STATES:,}")
 
 
-def leading(chain: Array, leak: Array, start: Array) -> tuple[float, Array]:
-    """The loss of `chain` [to, from] in the long run from `start`, and the shares that the states then have."""
+def loss_of(chain: Array, leak: Array, start: Array) -> float:
+    """The loss of `chain` [to, from] in the long run from `start`."""
+    return _solved(chain, leak, start, 0)[0]
+
+
+def shares_of(chain: Array, leak: Array, start: Array) -> Array:
+    """The shares that the states then have."""
+    is_reached = reached(chain > 0, start > 0)
+    moves = chain * is_reached
+    np.fill_diagonal(moves, 0)  # it follows from the rest, which may all be tiny
+    rates = (moves.sum(axis=0) + leak)[is_reached]
+    scale = rates.max(initial=0) or 1.0
+    if (rates < _FAINTEST * scale).sum() > 1:
+        raise AccuracyError("the rates of change span too wide a range for a steady state")
+    return _solved(moves / scale, np.minimum(leak, scale) / scale, start, _ROUNDS)[1]
+
+
+def settled(chain: Array, leak: Array, start: Array) -> Array:
+    """`shares_of`, unless an error in the last digits of the chain or the leak would move them."""
+    shares = shares_of(chain, leak, start)
+    require_unmoved(shares, len(leak), lambda nudges: shares_of(chain * (1 + nudges), leak * (1 + nudges), start))
+    return shares
+
+
+def _solved(chain: Array, leak: Array, start: Array, rounds: int) -> tuple[float, Array]:
     require_states(len(chain))
-    loss, shares = _noda(np.ascontiguousarray(chain), leak, np.ascontiguousarray(start), _MAX_ITERATIONS)
+    loss, shares = _noda(np.ascontiguousarray(chain), leak, np.ascontiguousarray(start), _MAX_ITERATIONS, rounds)
     if np.isnan(loss):
         raise AccuracyError("the leading eigenvalue did not converge")
     return loss, shares
 
 
-def settled(chain: Array, leak: Array, start: Array) -> Array:
-    """The shares of `leading`, unless an error in the last digits of the chain or the leak would move them."""
-    shares = leading(chain, leak, start)[1]
-    require_unmoved(shares, len(leak), lambda nudges: leading(chain * (1 + nudges), leak * (1 + nudges), start)[1])
-    return shares
-
-
 @kernel()
-def _noda(chain: Array, leak: Array, start: Array, iterations: int) -> tuple[float, Array]:
+def _noda(chain: Array, leak: Array, start: Array, iterations: int, rounds: int) -> tuple[float, Array]:
     is_reached, shares = start > 0, np.zeros(len(chain))
     for _ in range(len(chain)):
         before = is_reached.sum()
@@ -89,7 +107,7 @@ def _noda(chain: Array, leak: Array, start: Array, iterations: int) -> tuple[flo
         return np.nan, shares
 
     vector = start[states]
-    for _ in range(4):
+    for _ in range(rounds):
         vector = vector * value
         for k in range(size):
             vector[k] /= pivots[k]

@@ -105,3 +105,41 @@ def test_equal_groups_stay_equal_with_death_and_in_the_compressed_solvers():
     for case in [*cases, model([3] * 6, 2, k=100, repair=0.1, segregation="immortal", finite_length=True, alphabet=2)]:
         shares = qsym.census(case, INF)["viable_copies"][0]
         assert abs(shares - shares[0]).max() < 1e-6
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        model([1, 1], 1, mu=0.1, repair=0.5, tolerance=[6, INF], landscape=EITHER),
+        model([1, 1], 1, mu=1e-6, repair=0.5, tolerance=[2, 3], landscape=EITHER),
+        model([1], 12, mu=0.11137855743997886, landscape=[1, 9] + [1] * 10 + [10]),
+        model([1], 6, mu=0.012018015948639993, landscape=[1, 9.9, 1, 1, 1, 1, 10]),
+    ],
+)
+def test_near_ties_by_tolerance_or_across_a_valley_are_refused(case):
+    with pytest.raises(AccuracyError, match="rounding would decide"):
+        qsym.steady_state(case)
+
+
+def test_a_winner_too_rare_for_floating_point_is_not_lost_in_silence():
+    valley = model([1], 40, mu=1e-9, k=1, lethal=True, max_copies=40, survival=[[0, 1] + [0.3] * 38 + [0.6]])
+    assert qsym.census(valley, [10, INF])["mean_fitness"].values == pytest.approx([0.2, 1], abs=1e-6)
+    for ask in (qsym.lineage, qsym.trajectory):
+        with pytest.raises(AccuracyError, match="floating point"):
+            ask(valley, [1e4])
+    with pytest.raises(AccuracyError):
+        qsym.census(valley, [2000])
+
+
+@pytest.mark.parametrize("rate", [1e-20, 1e-40, 1e-100])
+def test_with_death_the_limit_holds_at_any_small_rate(rate):
+    np.testing.assert_allclose(qsym.steady_state(model([1], 3, mu=rate, lethal=True)), [0, 0, 1, 0], atol=1e-12)
+    slipping = model([1], mu=0, lethal=True, missegregation=rate, max_copies=4)
+    shares = (qsym.census(case, INF)["copies"] for case in (slipping, slipping.replace(missegregation=1e-12)))
+    np.testing.assert_allclose(*shares, atol=1e-9)
+
+
+def test_growth_that_returns_near_certain_missegregation():
+    case = model([1], k=1, mu=0, lethal=True, survival=[[0, 0.3, 0, 0.3, 0, 0.3, 1, 1, 1]])
+    assert qsym.mean_fitness(case.replace(missegregation=0.98)) > 0
+    assert qsym.error_threshold(case, of="missegregation") == pytest.approx(1)

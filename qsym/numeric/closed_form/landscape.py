@@ -17,7 +17,7 @@ from qsym.numeric.division.strand import daughters
 from qsym.numeric.formulas import Array, clean_template, shares
 from qsym.numeric.linear import along_axes
 
-_TIE = 3e-14  # a class is tied if its equation holds to this share of its terms
+TIE = 3e-14  # a class is tied if its equation holds to this share of its terms
 
 
 class EulerLotka:
@@ -63,8 +63,12 @@ class EulerLotka:
         """The derivative of `excess`."""
         return self._summed(shares(self._deficits - deficit)[0] * shares(deficit - self._deficits)[0])
 
+    def terms(self, deficit: float) -> Array:
+        """The size of what cancels in `excess`."""
+        return deficit * self.slope(deficit) + self._first_leak + (deficit >= 1) * self._second_total
+
     def _rounding(self, deficit: float) -> Array:
-        return _TIE * (deficit * self.slope(deficit) + self._first_leak + (deficit >= 1) * self._second_total)
+        return TIE * self.terms(deficit)
 
     def margin(self, deficit: float) -> float:
         """Positive if some class with a clean template outgrows that rate."""

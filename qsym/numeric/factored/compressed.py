@@ -3,6 +3,7 @@
 The error is the difference between two runs, of which the second rounds far more finely.
 """
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -18,6 +19,7 @@ from qsym.numeric.factored import product
 from qsym.numeric.factored import tensor_train as tt
 from qsym.numeric.factored.cohorts import Cohorts
 from qsym.numeric.factored.factors import Factor, factors_of, rules_of
+from qsym.numeric.factored.lethal import require_seeded
 from qsym.numeric.factored.norm import Norm
 from qsym.numeric.factored.tally import Tally, founder
 from qsym.numeric.formulas import Array
@@ -106,6 +108,9 @@ def _legs(stages: list[Stage], start: Sequence[int], times: Array) -> list[_Leg]
         model: Cohorts(model, own, rules, rules.index(rule))
         for model, rule, own in zip(models, own_rules, factors, strict=True)
     }
+    for model, rule, own in zip(models, own_rules, factors, strict=True):
+        for factor, kind in itertools.product(set(own), rule) if model.survival is not None else ():
+            require_seeded(factor, kind, sum(_span(stage) for stage in stages if stage.model == model))
     legs: list[_Leg] = []
     values = [factor.counts.sum(axis=0) for factor in cohorts_of[stages[-1].model].factors]
     for stage, elapsed in zip(stages[::-1], during(stages, times)[::-1], strict=True):

@@ -10,16 +10,20 @@ from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
+import scipy
 
+from qsym.errors import AccuracyError
 from qsym.model import Model
 from qsym.numeric import substochastic
 from qsym.numeric.course import Course, at_infinity
-from qsym.numeric.factored.factors import Factor, Rule, factors_of, rules_of
+from qsym.numeric.factored.factors import Daughter, Factor, Rule, factors_of, rules_of
 from qsym.numeric.formulas import Array, lethal_growth
 from qsym.numeric.linear import along_axes, kronecker, one_thread
 
+_RAREST = 340  # exp(-340) is the least share that a lineage keeps
+
 Chain = tuple[Array, Array, Array]
-"""The arguments of `substochastic.leading`."""
+"""The arguments of `substochastic.loss_of`."""
 
 
 class _Generation:
@@ -41,7 +45,7 @@ class _Generation:
     def growth(self) -> float:
         log_kept = 0.0
         for chain, ceiling, count in self._chains():
-            loss = substochastic.leading(*chain)[0] if chain[2].any() else ceiling
+            loss = substochastic.loss_of(*chain) if chain[2].any() else ceiling
             if loss >= ceiling:
                 return -self._k
             log_kept += count * (math.log(ceiling) + math.log1p(-loss / ceiling))
@@ -74,6 +78,25 @@ def _whole(factors: list[Factor], rule: Rule) -> Chain:
     )
 
 
+def require_seeded(factor: Factor, kind: Daughter, divisions: float) -> None:
+    """Refuse a time course that a class would win which is born too rarely for floating point.
+
+    That takes survival factors with a valley between the founder and the best class.
+    """
+    chain, leak, founder = factor.viable[kind], factor.leak[kind], factor.founder[kind]
+    with np.errstate(divide="ignore"):
+        costs = np.where(chain > 0, 1e-9 - np.log(chain / max(chain.max(), 1e-300)), 0)
+    rarity = scipy.sparse.csgraph.dijkstra(
+        scipy.sparse.csr_array(costs.T), indices=np.flatnonzero(founder), min_only=True
+    )
+    if ((rarity > _RAREST) & (rarity < math.inf)).any():
+        seen = rarity <= _RAREST
+        without = chain[np.ix_(seen, seen)], (leak + chain[~seen].sum(axis=0))[seen], founder[seen]
+        kept, best = (factor.ceiling - substochastic.loss_of(*each) for each in (without, (chain, leak, founder)))
+        if (best - kept) * divisions > (_RAREST - 40) * kept:
+            raise AccuracyError("the class that wins in the end is at first too rare for floating point")
+
+
 def mean_fitness(model: Model) -> float:
     return _Generation(model, model.karyotype.copies).growth()
 
@@ -87,7 +110,7 @@ def census(model: Model, start: Sequence[int]) -> Course:
         summed = [factor.counts.sum(axis=0, keepdims=True) for factor in factors]
         counts = [along_axes([*summed[:g], f.counts, *summed[g + 1 :]], shares[0]) for g, f in enumerate(factors)]
     method = "product form" if generation.is_product else "whole distribution"
-    return at_infinity(model, generation.growth(), np.array(counts), method)
+    return at_infinity(model, generation.growth(), np.array(counts) * np.any(counts, axis=1).all(), method)
 
 
 def fractions(model: Model) -> Array:

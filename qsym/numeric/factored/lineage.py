@@ -9,17 +9,20 @@ import numpy as np
 import scipy
 
 from qsym._progress import progress
+from qsym.errors import AccuracyError
 from qsym.model import Model
 from qsym.numeric.course import counts_shape
 from qsym.numeric.division.cell import require_kernels
 from qsym.numeric.division.strand import strand_kernel, strand_states
 from qsym.numeric.factored.factors import factors_of, rules_of
+from qsym.numeric.factored.lethal import require_seeded
 from qsym.numeric.factored.tally import founder
 from qsym.numeric.formulas import Array, Indices, line_of_copies
 from qsym.numeric.linear import reached
 from qsym.schedule import Stage, widest
 
 MAX_DIVISIONS = 1e15
+_MAX_MORTAL_DIVISIONS = 1e9  # each division adds 1e-16 to the error
 
 
 def follow(stages: list[Stage], start: Sequence[int], divisions: Indices) -> tuple[Array, Array]:
@@ -37,6 +40,8 @@ def follow(stages: list[Stage], start: Sequence[int], divisions: Indices) -> tup
 
 def _while_alive(stages: list[Stage], start: Sequence[int], divisions: Indices) -> Array:
     """[division, group, count], as logarithms. A line that can die ties a group's copies together."""
+    if divisions.max(initial=0) > _MAX_MORTAL_DIVISIONS:
+        raise AccuracyError(f"with death, rounding limits a lineage to {_MAX_MORTAL_DIVISIONS:.0e} divisions")
     models = list(dict.fromkeys(stage.model for stage in stages))
     firsts = {model: next(iter(rule)) for model, rule in zip(models, rules_of(models), strict=True)}
     by_model = factors_of(models, start, list(dict.fromkeys(firsts.values())))
@@ -45,6 +50,8 @@ def _while_alive(stages: list[Stage], start: Sequence[int], divisions: Indices) 
         own, parts = dict(zip(models, factors, strict=True)), []
         state, log_size = factors[0].founder[firsts[models[0]]], 0.0
         for model, before, last, following in stretches(stages, divisions):
+            if model.survival is not None:
+                require_seeded(own[model], firsts[model], last)
             later, logs = _scaled_powers(own[model].viable[firsts[model]], state, np.append(before, last))
             with np.errstate(divide="ignore"):
                 parts.append(np.log(later[:-1] @ own[model].counts.T) + logs[:-1, None] + log_size)

@@ -15,6 +15,7 @@ from qsym.errors import TooLargeError
 from qsym.model import Model
 from qsym.numeric.course import Course
 from qsym.numeric.factored.factors import factors_of, rules_of
+from qsym.numeric.factored.lethal import require_seeded
 from qsym.numeric.factored.tally import Tally, founder
 from qsym.numeric.formulas import Array, Indices
 from qsym.numeric.linear import one_thread
@@ -46,6 +47,8 @@ def census(model: Model, start: Sequence[int], times: Array) -> Course:
         raise TooLargeError(
             f"times up to {times.max():g} are past this model's limit of {MAX_WORK / work / 2 / model.k:.2g}"
         )
+    for factor in repeats if model.survival is not None else ():
+        require_seeded(factor, kind, steps)
     entries, classes = np.concatenate([m.ravel() for m in matrices]), np.array([len(m) for m in matrices])
     state, weights = np.concatenate([f.founder[kind] for f in repeats]), np.array(list(repeats.values()), float)
     places = {factor: place for place, factor in enumerate(repeats)}

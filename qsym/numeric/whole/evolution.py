@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qsym._progress import progress
-from qsym.errors import TooLargeError
+from qsym.errors import AccuracyError, TooLargeError
 from qsym.numeric.formulas import Array
 from qsym.numeric.linear import reached
 from qsym.numeric.series import Mixture, most_steps
@@ -56,7 +56,7 @@ def evolve(process: Process, times: Array) -> tuple[Array, Array, Array]:
     states, log_scales, last = _by_squaring(process, divisions) if dense else _by_series(process, 2 * divisions, steps)
     sizes = states[:, : process.reported].sum(axis=1)
     if not (sizes > 0).all():
-        raise ValueError("the landscape's rates span too wide a range for times this long; raise the least of them")
+        raise AccuracyError("the classes' sizes span too wide a range for floating point at times this long")
     return states / sizes[:, None], np.log(sizes) + log_scales - divisions, last / sizes[-1]
 
 

@@ -130,4 +130,4 @@ class SequenceDynamics:
 
     def mean_fitness(self) -> float:
         """Classes that tie have the same growth rate, so this needs no decision between them."""
-        return float(self.steady_state(lambda *chain: substochastic.leading(*chain)[1]) @ self.rates)
+        return float(self.steady_state(substochastic.shares_of) @ self.rates)

@@ -2,17 +2,22 @@
 
 import functools
 import math
+from collections import defaultdict
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qsym._progress import progress
-from qsym.errors import AccuracyError
 from qsym.model import Model
-from qsym.numeric.closed_form.landscape import EulerLotka
+from qsym.numeric.closed_form.landscape import TIE, EulerLotka
 from qsym.numeric.division.cell import CellDivision, RateDiagram, cells_by_dead_copies, standing_cells
 from qsym.numeric.division.rates import class_rates, log_deficits
-from qsym.numeric.formulas import Array, shares
+from qsym.numeric.formulas import Array, Indices, shares
+from qsym.numeric.linear import require_unmoved
+
+_CLOSE = 1e-6  # a class this close to the winner is a rival, which rounding may help or harm
+_PRIME = 1_000_000_000_039
 
 
 def fractions(model: Model) -> Array:
@@ -21,11 +26,11 @@ def fractions(model: Model) -> Array:
     kinds = diagram.groups(model)
     divisions = [(count, CellDivision(diagram, groups)) for count, groups in kinds]
     deficit, tied = equations.solve()
-    _require_exact_ties(model, diagram.rates, tied)
-    gap, counted = -equations.excess(deficit), shares(log_deficits(diagram.levels) - deficit)[0]
+    excess, terms = equations.excess(deficit), equations.terms(deficit)
+    counted = shares(log_deficits(diagram.levels) - deficit)[0]
     shell = functools.reduce(np.add.outer, map(np.arange, diagram.rates.shape)).ravel()
 
-    def descend(source: Array) -> tuple[Array, Array]:
+    def descend(source: Array, gap: Array, tied: NDArray[np.bool_]) -> tuple[Array, Array]:
         """The births that `source` sustains in the classes below it, and its flow into tied classes."""
         births, inflow, log_scales = source / source.max(), np.zeros(source.size), np.zeros(shell.max() + 1)
         log_scale, first = 0.0, shell[source > 0].min()
@@ -43,27 +48,45 @@ def fractions(model: Model) -> Array:
         sizes = np.where(births > 0, log_scales[shell], -np.inf)
         return births * np.exp(sizes - sizes.max()), inflow * tied
 
-    # A tied class that is fed by another outgrows it, if only as a power of time. Tied classes that do not feed
-    # each other share the population by what each has received.
-    source = (shell == 0 if tied.sum() > 1 else tied).astype(float)
-    births, inflow = descend(source)
-    while inflow.any():
-        source = np.zeros(source.size)
-        source[tied] = inflow[tied] / equations.slope(deficit)[tied]
-        births, inflow = descend(source)
-    return standing_cells(diagram, cells_by_dead_copies(kinds[0][1], births), deficit)
+    def limit(gap: Array, tied: NDArray[np.bool_]) -> Array:
+        # A tied class that is fed by another outgrows it, if only as a power of time. Tied classes that do not feed
+        # each other share the population by what each has received.
+        source = (shell == 0 if tied.sum() > 1 else tied).astype(float)
+        births, inflow = descend(source, gap, tied)
+        while inflow.any():
+            source = np.zeros(source.size)
+            source[tied] = inflow[tied] / equations.slope(deficit)[tied]
+            births, inflow = descend(source, gap, tied)
+        return standing_cells(diagram, cells_by_dead_copies(kinds[0][1], births), deficit)
+
+    found, is_close = limit(-excess, tied), excess >= -_CLOSE * terms
+    if model.mu and is_close.sum() > 1:
+        rivals, places = np.unique(_kinds(model, diagram.rates)[is_close], return_inverse=True)
+
+        def nudged(nudges: Array) -> Array:
+            moved = np.where(tied, 0, excess)
+            moved[is_close] += nudges[places] * terms[is_close]
+            lead = moved[is_close].max()
+            gap = np.where(is_close, lead - moved, -excess)
+            return limit(gap, is_close & (gap <= TIE * terms))
+
+        if len(rivals) > 1:
+            require_unmoved(found, len(rivals), nudged)
+    return found
 
 
-def _require_exact_ties(model: Model, rates: Array, tied: NDArray[np.bool_]) -> None:
-    """Tied classes that feed no other are rivals. Unless they keep as many bases at the same rates, one is better."""
-    if tied.sum() < 2:
-        return
-    fed = np.flip(tied.reshape(rates.shape)).astype(np.int64)
-    for axis in range(fed.ndim):
-        fed = fed.cumsum(axis)
-    terms = set()
-    for lost in np.argwhere(tied.reshape(rates.shape) & (np.flip(fed) == 1)).tolist():
-        met = rates[tuple(slice(m, m + 1 if model.repair == 1 else None) for m in lost)]
-        terms.add((sum(map(int.__mul__, lost, model.karyotype.lengths)), np.unique(met).tobytes()))
-    if len(terms) > 1:
-        raise AccuracyError("classes tie so closely that rounding would decide the steady state")
+def _kinds(model: Model, rates: Array) -> Indices:
+    """A number for each class, which two share if they tie exactly: they keep alike groups and meet the same rates."""
+    rng = np.random.default_rng(0)
+    marks = defaultdict[Any, int](lambda: int(rng.integers(2**40)))
+    parts: list[Any] = []
+    for length, n, tolerance in zip(model.karyotype.lengths, model.karyotype.copies, model.tolerances, strict=True):
+        by_bases = model.repair == 1 or tolerance == math.inf  # then a clean template always gives a viable copy
+        parts.append(
+            [(j * length) % _PRIME if by_bases else marks[length, tolerance, j] * (j > 0) for j in range(n, -1, -1)]
+        )
+    levels, places = np.unique(rates, return_inverse=True)
+    met = np.flip(rng.integers(2**40, size=len(levels))[places].reshape(rates.shape))
+    for g, tolerance in enumerate(model.tolerances):
+        met = met.cumsum(g) if model.repair < 1 and tolerance < math.inf else met
+    return (functools.reduce(np.add.outer, parts) + np.flip(met)).ravel() % _PRIME

@@ -6,7 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qsym.model import Model
+from qsym.errors import AccuracyError
+from qsym.model import Model, founded_by
+from qsym.numeric.closed_form import landscape, lethal
 from qsym.numeric.course import Course, during, joined, of_fractions
 from qsym.numeric.division.cell import CellDivision, RateDiagram, cells_by_dead_copies, require_kernels
 from qsym.numeric.division.group import build_groups, founder_class, group_classes, require_classes
@@ -16,6 +18,8 @@ from qsym.numeric.formulas import Array, Indices
 from qsym.numeric.linear import along_axes, one_thread
 from qsym.numeric.whole.evolution import Process, evolve, require_values
 from qsym.schedule import Stage, has_lesions, widest
+
+_LOG_RANGE = 650
 
 
 def fractions(stages: list[Stage], start: Sequence[int], times: Array) -> list[tuple[Array, Array, Array]]:
@@ -28,7 +32,17 @@ def fractions(stages: list[Stage], start: Sequence[int], times: Array) -> list[t
             shares, logs = cells.advance(index, elapsed)
             parts.append((shares[:-1, :-1], shares[:-1, -1], log_growth + logs[:-1]))
             log_growth += logs[-1]
+    if len(stages) == 1 and all(start) and not stages[0].model.finite_length:
+        _require_winner(founded_by(stages[0].model, start), log_growth, times[-1])
     return parts
+
+
+def _require_winner(model: Model, log_growth: float, time: float) -> None:
+    """Beyond a valley of the rates, the best class may be so rare that it underflows. Growth then falls short."""
+    if model.landscape is not None or model.survival is not None:
+        best = lethal.best_viable(model)[0] if model.lethal else landscape.winner(model)[0]
+        if best * time - log_growth > _LOG_RANGE:
+            raise AccuracyError("the class that wins in the end is at first too rare for floating point")
 
 
 def census(stages: list[Stage], start: Sequence[int], times: Array) -> Course:

@@ -41,6 +41,7 @@ def prove_stable_forms(forms: dict[str, sp.Lambda] | None = None) -> Proof:
         differences += [left - right for left, right in zip(plain("fates", x, lam, tolerance), chances, strict=True)]
     given = (handed_on(fate, q).get(outcome, 0) for fate in "abd" for outcome in HANDED_ON)
     differences += [left - right for left, right in zip(plain("handed_on", q, beta), given, strict=True)]
+    differences.append(len(set(HANDED_ON) ^ {outcome for fate in "abcd" for outcome in handed_on(fate, q)}))
     errors = zip(
         plain("site_errors", epsilon, lam, stable.alphabet), site_errors(stable.alphabet).values(), strict=True
     )
