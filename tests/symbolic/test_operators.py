@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import qsym
 from qsym import Karyotype, TooLargeError, symbolic
-from qsym.symbolic.operators import is_zero, sum_classes
+from qsym.symbolic.operators import is_zero, same_weights, sum_classes
 from support import INF, INFINITE_VALUES, model
 
 
@@ -48,6 +48,8 @@ def test_the_numeric_steady_state_solves_the_symbolic_equations():
 def test_operators_display_when_small_and_build_for_any_karyotype():
     assert r"\bar{\kappa}" in symbolic.class_operator(Karyotype([1], 2))._repr_latex_()
     human = symbolic.class_operator(Karyotype.preset("human", sex="XX"))
+    assert symbolic.mutation_operator(Karyotype([1])).size == 3
+    assert symbolic.knockout_operator(Karyotype([1], 4))._repr_latex_()
     assert human.size == 3**23
     assert human._repr_latex_() is None
     assert len(symbolic.growth_rate(human, (1,) * 23).free_symbols) == 25
@@ -137,3 +139,86 @@ EXPRESSIONS = st.recursive(
 def test_the_quick_expansion_is_sympys(one, other):
     assert is_zero(one - sp.expand(one))
     assert is_zero(one - other) == (sp.expand(one - other) == 0)
+
+
+def test_what_differs_is_never_taken_for_equal():
+    assert not is_zero((2 * x + 2) * (3 * y + 3) - sp.expand((x + 1) * (y + 1)) * sp.Rational(2, 3))
+    assert not is_zero((2 * x + 2) * (3 * y + 3) - sp.expand((x + 1) * (y + 1)) * sp.Rational(3, 2))
+    assert not same_weights({"equal": x, "other": x}, {"equal": x, "other": y})
+    assert not is_zero(sp.exp(x) * sp.exp(y) - 2 * sp.exp(x + y))
+
+
+@pytest.mark.parametrize("build", [symbolic.random_operator, symbolic.immortal_operator, symbolic.fate_operator])
+def test_an_operator_tolerates_no_lesion_and_counts_one_error_unless_told(build):
+    one = Karyotype([1])
+    told = build(one, 1 if build is not symbolic.fate_operator else "random", 0)
+    assert build(one).matrix == told.matrix
+
+
+@pytest.mark.parametrize("build", [symbolic.lineage, symbolic.next_generation])
+def test_an_expression_tolerates_no_lesion_unless_told(build):
+    assert build(Karyotype([1])) == build(Karyotype([1]), tolerance=0)
+
+
+def test_a_founder_that_is_not_viable_has_no_viable_cell():
+    assert symbolic.viable_cells(Karyotype([1, 1]), start=[1, 0]).doit() == 0
+
+
+def test_a_landscape_is_asked_only_for_its_own_classes():
+    rates = {(0,): 1, (1,): symbolic.k}
+    chances = [symbolic.fates(symbolic.mu)]
+    expected = symbolic.euler_lotka(*symbolic.kept_daughters(chances, [1], 1)).lhs
+    assert is_zero(symbolic.landscape_sum(chances, [1], 1, rates.__getitem__) - expected)
+
+
+def test_labels_and_counts_of_real_sequences():
+    assert symbolic.GenomeSpace((3,)).count(ordered=True, oriented=True) == 64
+    label = symbolic.master_equation(8, symbolic.GenomeSpace((1,))).label
+    assert [label(symbolic.Aged(old, (("0", "1"),))) for old in (True, False)] == [
+        r"\mathtt{0|1\;T/N}",
+        r"\mathtt{0|1\;N/N}",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("attempt", "message"),
+    [
+        (lambda: symbolic.mean_fitness(Karyotype([1, 1], 2), retained=[1, 0]), "retained"),
+        (lambda: symbolic.mean_fitness(Karyotype([1, 1], 2), retained=[1, 3]), "retained"),
+        (lambda: symbolic.random_operator(Karyotype([1, 1]), tolerance=[0, 2]), "order"),
+        (lambda: symbolic.subset_operator(Karyotype([1, 1], [1, 11])), "11 copies"),
+        (lambda: symbolic.next_generation(Karyotype([1], 6)), "4,096 classes"),
+        (lambda: symbolic.eigen_operator(6, 4), "4,096 classes"),
+        (lambda: symbolic.master_equations.alphabet_of(["0", 1]), "strings"),
+    ],
+)
+def test_bad_and_oversized_requests_are_refused(attempt, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        attempt()
+
+
+@pytest.mark.parametrize(
+    ("limit", "attempt"),
+    [
+        ("fitness.MAX_BRANCHES", lambda n: symbolic.mean_fitness(Karyotype([1], n), segregation=1)),
+        ("missegregation.MAX_COPIES", lambda n: symbolic.group_kernel(n, symbolic.Fates(1, 0, 0, 0))),
+        ("operators.MAX_STATES", lambda n: symbolic.class_operator(Karyotype([1], n - 1)).states),
+        ("perfect_repair.MAX_ORDER", lambda n: symbolic.mutation_operator(Karyotype([1]), n)),
+        ("perfect_repair.MAX_SUBSET_COPIES", lambda n: symbolic.subset_operator(Karyotype([1], n))),
+    ],
+)
+def test_a_limit_is_the_last_size_allowed(monkeypatch, limit, attempt):
+    monkeypatch.setattr(f"qsym.symbolic.{limit}", 2)
+    attempt(2)
+    with pytest.raises(ValueError, match="2"):
+        attempt(3)
+
+
+def test_beta_has_a_value_if_all_groups_share_it():
+    assert symbolic.values(model([1], lethal=True, missegregation=0.1))[symbolic.beta] == 0.1
+    assert symbolic.beta not in symbolic.values(model(lethal=True, missegregation=[0.1, 0.2]))
+
+
+def test_certain_errors_make_every_new_base_wrong():
+    errors = symbolic.site_errors(2, outcomes=(0, 1, 0))
+    assert [symbolic.wrong_bases(2, 0, (0, 0, newer), errors) for newer in range(4)] == [0, 0, 1, 0]
