@@ -15,6 +15,7 @@ from nbconvert.filters.markdown_mistune import IPythonRenderer, MarkdownWithMath
 
 from qsym._version import __version__
 
+_SCRIPT_SHIFTS = {"SubscriptShiftDown": 0.22, "SuperscriptShiftUp": 0.38, "SubSuperscriptGapMin": 0.15}  # in em
 _STYLE = """
 body { max-width: 46rem; margin: 2.5rem auto; padding: 0 1rem; color: #1a1a1a; background: white;
        font: 1.05rem/1.55 Georgia, "Times New Roman", serif; overflow-wrap: break-word; }
@@ -90,6 +91,8 @@ def _with_fonts(body: str) -> tuple[str, str]:
             subsetter = subset.Subsetter(subset.Options(hinting=False, name_IDs=["*"], drop_tables=["FFTM"]))
             subsetter.populate(text=letters)
             subsetter.subset(font)
+            for constant, share in _SCRIPT_SHIFTS.items() if "MATH" in font else ():
+                getattr(font["MATH"].table.MathConstants, constant).Value = round(share * font["head"].unitsPerEm)
             font.flavor = "woff"
             font.save(content := io.BytesIO())
         data = base64.b64encode(content.getvalue()).decode()
