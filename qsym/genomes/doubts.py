@@ -15,23 +15,21 @@ _TWIN = re.compile(r"(.*\d)[a-hmp]|(.+)[_.-][a-h1-8]", re.IGNORECASE)
 
 def doubt_dropped(kept: list[Record], dropped: list[Record], listing: Listing) -> None:
     lengths = [record.length for record in kept]
-    plausible = max(0.75 * min(lengths), median(lengths) / 10)
+    tenth, plausible = min(lengths) / 10, max(0.75 * min(lengths), median(lengths) / 10)
 
     def is_large(record: Record) -> bool:
         """The more a name says, the more evidence is needed against it. U, M, C and 0 may well name a chromosome."""
         if record.kind in (Kind.ACCESSION, Kind.UNKNOWN):
-            return 10 * record.length >= min(lengths)
+            return True
         if record.kind is Kind.ORGANELLE:
             return bool(record.label) and min(lengths) < record.length <= _LONGEST_ORGANELLE
         return (record.kind is Kind.SCAFFOLD or bool(record.label)) and record.length >= plausible
 
-    if large := list(filter(is_large, dropped)):
+    if large := [record for record in dropped if record.length >= tenth and is_large(record)]:
         listing.doubts.append(f"Left out, yet long enough for a chromosome: {named(large)}; {_ADVICE}")
-    rest = []
+    rest = [record for record in dropped if record.kind not in _AS]
     for record in dropped:
-        if record.kind not in (Kind.ORGANELLE, Kind.PLASMID):
-            rest.append(record)
-        elif record.length > _LONGEST_ORGANELLE:
+        if record.length > _LONGEST_ORGANELLE and record.kind in _AS:
             listing.doubts.append(
                 f"{record.name} was left out as {_AS[record.kind]}, yet has {record.length:,} bases; {_ADVICE}"
             )

@@ -4,6 +4,7 @@ import heapq
 import reprlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import NamedTuple
 
 from qsym.errors import TooLargeError
@@ -11,6 +12,7 @@ from qsym.genomes.names import Kind
 
 MAX_RECORDS = 2_000_000
 MAX_LENGTH = 10**15
+_LENGTH = attrgetter("length")
 
 
 class Record(NamedTuple):
@@ -50,7 +52,8 @@ class Listing:
             raise self.error(f"{name!r} has length {reprlib.repr(length)}, but must have 1 to 10^15 bases", line)
         if (first := self.records.setdefault(name, record)) is not record:
             raise self.error(f"duplicate name {name!r}, first used on line {first.line}", line)
-        self.check_size(len(self.records))
+        if len(self.records) > MAX_RECORDS:
+            self.check_size(len(self.records))
 
     def check_size(self, records: int) -> None:
         if records > MAX_RECORDS:
@@ -71,7 +74,7 @@ def counted(count: int, noun: str) -> str:
 
 
 def longest(records: Iterable[Record], count: int) -> list[Record]:
-    return heapq.nlargest(count, records, key=lambda record: record.length)
+    return heapq.nlargest(count, records, key=_LENGTH)
 
 
 def named(records: Iterable[Record]) -> str:
@@ -80,4 +83,4 @@ def named(records: Iterable[Record]) -> str:
 
 
 def bases(records: Iterable[Record]) -> int:
-    return sum(record.length for record in records)
+    return sum(map(_LENGTH, records))

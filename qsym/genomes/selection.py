@@ -14,6 +14,7 @@ from qsym.genomes.records import Listing, Record, bases, counted, named, some
 MAX_CHROMOSOMES = 200
 
 _CANDIDATES = (Kind.CHROMOSOME, Kind.ACCESSION, Kind.UNKNOWN)
+_NOT_NUCLEAR = (Kind.ORGANELLE, Kind.PLASMID)
 _PASS_INCLUDE = "pass include=[…] with the names or patterns to keep, or include='*' for all"
 
 
@@ -94,7 +95,7 @@ def _guess(records: list[Record], excluded: set[str], listing: Listing) -> set[s
                 chosen += [record for record in by_kind[kind] if is_whole or ratio * record.length >= shortest]
     names = {record.name for record in chosen}
     dropped = [record for group in by_kind.values() for record in group if record.name not in names]
-    rest = [record for record in dropped if record.kind not in (Kind.ORGANELLE, Kind.PLASMID)]
+    rest = [record for record in dropped if record.kind not in _NOT_NUCLEAR]
     if not chosen:
         found = f"it has scaffolds only ({len(rest):,}: {named(rest)})" if rest else "none is left"
         found = f"it has organelles or plasmids only ({named(dropped)})" if dropped and not rest else found

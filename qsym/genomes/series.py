@@ -22,8 +22,9 @@ def read_series(listing: Listing) -> None:
     """Identify the records again, with what the others tell. A table that gives copies is taken as it stands."""
     if listing.has_copies:
         return
+    voters = longest(listing.records.values(), _VOTERS)
     for revise in (_unphased, _behind_affixes, _next_accessions):
-        voters = longest(listing.records.values(), _VOTERS)
+        voters = [listing.records[record.name] for record in voters]
         listing.records |= {record.name: record for record in revise(listing, voters)}
 
 

@@ -150,8 +150,9 @@ def _rows(lines: Sequence[str], layout: Layout, listing: Listing) -> Iterator[tu
             skipped.append(cells[layout.name])
         elif not cells[layout.length]:
             raise listing.error(f"the length is missing in {lines[line - 1][:60]!r}", line)
-        elif cells[layout.name] != "*" or cells[layout.length] != "0":  # that row counts unmapped reads
-            yield line, cells, _length(cells[layout.length], layout, points_group, listing, line)
+        elif (cell := cells[layout.length]) != "0" or cells[layout.name] != "*":  # that row counts unmapped reads
+            is_plain = not layout.unit and cell.isdecimal() and len(cell) < 20  # a shortcut for large files
+            yield line, cells, int(cell) if is_plain else _length(cell, layout, points_group, listing, line)
     if skipped:
         listing.notes.append(f"Skipped as a total or a comment: {some(skipped)}.")
 

@@ -65,10 +65,11 @@ def advance(
     which goes on to later stops is the same as one that never paused.
     """
     clock = clocks[0]
-    population, missed = clock["size"], clock["exposure"]  # the cell-time before the cells were born
+    # What changes rarely stays in the clock, to leave the processor's registers to the rest.
+    population = row.size - 1 if capacity is None else clock["size"]
     now, area, mismatch, aim = clock["now"], clock["area"], clock["mismatch"], clock["aim"]
     fit, stop, daughter, divisions = clock["fit"], clock["stop"], clock["daughter"], clock["divisions"]
-    wait, loss, rng = clock["wait"], clock["loss"], _jit.stack_words()
+    wait, rng = clock["wait"], _jit.stack_words()
     rng[0], rng[1], rng[2], rng[3] = rng_state[0], rng_state[1], rng_state[2], rng_state[3]
     sister = int64(row[population])  # the spare slot, which the second daughter is born into
     for _ in range(events):
@@ -81,7 +82,7 @@ def advance(
         while stop < stops.size and stops[stop] <= now + wait:
             record = records[stop]
             record["rate"], record["area"] = total, area + total * (stops[stop] - now)
-            record["cells"], record["exposure"] = population, population * stops[stop] - missed
+            record["cells"], record["exposure"] = population, population * stops[stop] - clock["exposure"]
             stop += 1
         if stop == stops.size:
             break
@@ -112,7 +113,8 @@ def advance(
             if is_growing:
                 place, cell, replaced = population, sister, sister
                 row[uint64(place)], sister = sister, int64(row[uint64(place + 1)])
-                population, missed = population + 1, missed + now
+                population += 1
+                clock["exposure"] += now  # the cell-time before the cells were born
                 if bands is not None:
                     fit += extend_bands(bands, cell)
             elif is_second:
@@ -135,11 +137,11 @@ def advance(
                 for w in range(len(genome.present)):
                     seen[uint64(cell), w] = dead[w]
         daughter += 2
-        if fit == 0:
-            loss = min(loss, now)
+        if fit == 0 and now < clock["loss"]:
+            clock["loss"] = now
 
     row[population] = sister
     rng_state[0], rng_state[1], rng_state[2], rng_state[3] = rng[0], rng[1], rng[2], rng[3]
     clock["now"], clock["area"], clock["mismatch"], clock["aim"] = now, area, mismatch, aim
     clock["fit"], clock["stop"], clock["daughter"], clock["divisions"] = fit, stop, daughter, divisions
-    clock["wait"], clock["loss"], clock["size"], clock["exposure"] = wait, loss, population, missed
+    clock["wait"], clock["size"] = wait, population

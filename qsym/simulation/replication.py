@@ -48,7 +48,7 @@ class Genome(NamedTuple):
 
 def as_words(bits: NDArray[np.bool_]) -> Bits:
     """A tuple's length is known to the compiler, so a few words are compiled with no loop around them."""
-    words = np.packbits(np.pad(bits, (0, -len(bits) % 64)), bitorder="little").view("<u8")
+    words = np.packbits(np.append(bits, np.zeros(-len(bits) % 64, bool)), bitorder="little").view("<u8")
     return tuple(words) if len(words) <= UNROLLED_WORDS else words
 
 

@@ -145,8 +145,9 @@ def run_replicate(
     process: Model | Schedule, settings: Settings, replicate: int, tick: Callable[[float], None] | None = None
 ) -> Replicate:
     """One run, which depends on nothing but these arguments. `tick` hears of progress, and may raise."""
-    stages = as_schedule(process).stages(settings.duration)
-    model, tick = widest(as_schedule(process).models), tick or (lambda _: None)
+    schedule = as_schedule(process)
+    stages = schedule.stages(settings.duration)
+    model, tick = widest(schedule.models), tick or (lambda _: None)
     edges = settings.for_model(process).edges
     stops, places = np.unique([*edges, *settings.times, *(stage.begin for stage in stages)], return_inverse=True)
     at_edges, at_times = places[: len(edges)], places[len(edges) : -len(stages)]
