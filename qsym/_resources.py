@@ -46,9 +46,9 @@ def free_memory() -> int:
     if hasattr(process, "rlimit"):  # ulimit -v and -d
         for kind, used in ((psutil.RLIMIT_AS, own.vms), (psutil.RLIMIT_DATA, own.data)):
             rooms += [limit - used for limit in process.rlimit(kind)[:1] if limit != psutil.RLIM_INFINITY]
-    for group in _cgroups("memory"):
+    for group in set(_cgroups("memory")):
         for limit, usage, prefix in _MEMORY_FILES:
-            if (words := _words(group / limit)) and words[0].isdigit():
+            if (words := _words(group / limit)) and words[0].isdigit() and int(words[0]) < 2**60:
                 stat = _words(group / "memory.stat")
                 cached = (f"{prefix}active_file", f"{prefix}inactive_file")  # the kernel gives these up when asked
                 reclaimable = sum(

@@ -68,8 +68,8 @@ def advance(
     # What changes rarely stays in the clock, to leave the processor's registers to the rest.
     population = row.size - 1 if capacity is None else clock["size"]
     now, area, mismatch, aim = clock["now"], clock["area"], clock["mismatch"], clock["aim"]
-    fit, stop, daughter, divisions = clock["fit"], clock["stop"], clock["daughter"], clock["divisions"]
-    wait, rng = clock["wait"], _jit.stack_words()
+    fit, daughter, divisions = clock["fit"], clock["daughter"], clock["divisions"]
+    wait, horizon, rng = clock["wait"], 0.0, _jit.stack_words()
     rng[0], rng[1], rng[2], rng[3] = rng_state[0], rng_state[1], rng_state[2], rng_state[3]
     sister = int64(row[population])  # the spare slot, which the second daughter is born into
     for _ in range(events):
@@ -79,13 +79,17 @@ def advance(
             total, proposed = band_totals(bands)
         if wait < 0:
             wait = exponential(rng) / proposed
-        while stop < stops.size and stops[stop] <= now + wait:
-            record = records[stop]
-            record["rate"], record["area"] = total, area + total * (stops[stop] - now)
-            record["cells"], record["exposure"] = population, population * stops[stop] - clock["exposure"]
-            stop += 1
-        if stop == stops.size:
-            break
+        if now + wait >= horizon:
+            stop = clock["stop"]
+            while stop < stops.size and stops[stop] <= now + wait:
+                record = records[stop]
+                record["rate"], record["area"] = total, area + total * (stops[stop] - now)
+                record["cells"], record["exposure"] = population, population * stops[stop] - clock["exposure"]
+                stop += 1
+            clock["stop"] = stop
+            if stop == stops.size:
+                break
+            horizon = stops[stop]
         now, area, wait = now + wait, area + total * wait, -1.0
 
         if bands is None:
@@ -143,5 +147,5 @@ def advance(
     row[population] = sister
     rng_state[0], rng_state[1], rng_state[2], rng_state[3] = rng[0], rng[1], rng[2], rng[3]
     clock["now"], clock["area"], clock["mismatch"], clock["aim"] = now, area, mismatch, aim
-    clock["fit"], clock["stop"], clock["daughter"], clock["divisions"] = fit, stop, daughter, divisions
+    clock["fit"], clock["daughter"], clock["divisions"] = fit, daughter, divisions
     clock["wait"], clock["size"] = wait, population
