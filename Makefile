@@ -11,7 +11,7 @@ test: $(VENV)/test,lab,cluster.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest --nbval --nbval-current-env -n 2 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --nbval --nbval-current-env -n 2 --dist loadfile
 
 lab: $(VENV)/lab.installed
 	$(BIN)/jupyter lab notebooks/explorer.ipynb

@@ -57,10 +57,10 @@ def results():
     cases = [lesions, lesions.replace(mu=0), lesions.replace(finite_length=True, karyotype=qsym.Karyotype([2, 1]))]
     cases += [lesions.replace(segregation=1, repair=0), lesions.replace(landscape=lambda w: 1 + sum(w))]
     cases += [lesions.replace(lethal=True, segregation=1), model(), tumour.replace(max_copies=8, mu=0)]
-    settings = {"population": 20, "founders": 5, "duration": 2, "replicates": 1, "seed": 1, "sample": 2}
+    settings = {"population": 20, "duration": 2, "replicates": 1, "seed": 1, "sample": 2}
     values = [qsym.error_threshold(lesions), qsym.steady_state(lesions).values]
     for case in cases:
-        run = qsym.simulate(case, **settings)
+        run = qsym.simulate(case, founders=5 if case == model() else None, **settings)
         values += [qsym.mean_fitness(case), qsym.census(case, 0.5)["viable_copies"], qsym.lineage(case, 3)["viable"]]
         values += [run["fitness_trace"], run["sample_viable_copies"]]
     return np.concatenate([np.ravel(value) for value in values])

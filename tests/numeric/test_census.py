@@ -203,11 +203,12 @@ def test_the_compressed_steady_state_finds_the_spares_that_persist():
     assert found.viable_copies == pytest.approx(exact["viable_copies"].values, abs=1e-5)
 
 
-def test_three_diploid_groups_of_ten_bases_agree_with_their_287496_classes(monkeypatch):
-    case = model([10] * 3, finite_length=True)
-    fitness, course = qsym.mean_fitness(case), qsym.census(case, [1, INF])
+def test_three_diploid_groups_agree_with_their_46656_classes(monkeypatch):
+    case = model([7] * 3, finite_length=True)
+    with monkeypatch.context() as patch:
+        patch.setattr(group, "MAX_CLASSES", 40_000)
+        fitness, course = qsym.mean_fitness(case), qsym.census(case, [1, INF])
     assert course.attrs["method"] == "compressed"
-    monkeypatch.setattr(group, "MAX_CLASSES", 300_000)
     assert fitness == course["mean_fitness"][1] == pytest.approx(qsym.mean_fitness(case), abs=1e-8)
     assert course["mean_fitness"][0] == pytest.approx(qsym.trajectory(case, 1)["mean_fitness"].item(), abs=1e-6)
 

@@ -1,5 +1,6 @@
 """Classes that tie, exactly or nearly. A steady state is the true limit, or is refused."""
 
+import functools
 import itertools
 
 import mpmath
@@ -60,6 +61,7 @@ def two_peaks(epsilon, other=10.0, far="11111"):
     return SequenceModel(["00000"], lambda strand: rates.get(strand, 1), epsilon=epsilon, replication="conservative")
 
 
+@functools.cache
 def exact_limit(case):
     strands = ["".join(bases) for bases in itertools.product("01", repeat=5)]
     with mpmath.workdps(120):

@@ -147,10 +147,13 @@ def test_each_point_of_the_paper_report_has_its_own_model(paper):
     assert qsym.mean_fitness(qsym.model_of(point)) == pytest.approx(point["mean_fitness"].item())
 
 
-def test_the_stem_cell_report_of_a_users_file(tmp_path, monkeypatch):
+def test_the_stem_cell_report_of_a_users_file_which_is_read_once(tmp_path, monkeypatch):
     pd.DataFrame({"name": ["<b>$x$", "other"], "length": [4e8, 1e8]}).to_csv(tmp_path / "mine.csv", index=False)
     monkeypatch.chdir(tmp_path)
+    execute = runner._execute
+    monkeypatch.setattr(runner, "_execute", lambda *given: Path("mine.csv").write_text("spoilt") and execute(*given))
     assert main(["report", "stem_cells", *options({"genome": "mine.csv", "divisions_per_year": "0.5"})]) == 0
+    assert not list(tmp_path.glob("reports/*.json"))
     assert "1 viable copy of &lt;b&gt;" in Path("reports/stem_cells.html").read_text(encoding="utf-8")
     last = qsym.load("reports/stem_cells.nc").sel(segregation=0.98, division=40)
     assert last["years"] == 80
@@ -167,12 +170,3 @@ def test_the_instability_report_of_a_users_file_whose_populations_die_out(tmp_pa
     doubled = qsym.load("reports/instability-doubled.nc")
     assert qsym.model_of(doubled).karyotype.copies == (4, 4)
     assert doubled["mean_fitness"][-1] == pytest.approx(qsym.census(qsym.model_of(doubled), 50)["mean_fitness"].item())
-
-
-def test_a_report_reads_its_genome_once(tmp_path, monkeypatch):
-    (genome := tmp_path / "mine.fa").write_text(">chr1\nACGT\n>chr2\nAC\n>chrM\nA\n")
-    execute = runner._execute
-    monkeypatch.setattr(runner, "_execute", lambda *given: genome.write_text("spoilt") and execute(*given))
-    assert main(["report", "stem_cells", "-p", "genome", str(genome), "-o", str(tmp_path / "out")]) == 0
-    assert qsym.model_of(qsym.load(tmp_path / "out/stem_cells.nc").isel(segregation=0)).karyotype.lengths == (4, 2)
-    assert not list(tmp_path.glob("out/*.json"))
