@@ -15,7 +15,7 @@ from nbconvert.filters.markdown_mistune import IPythonRenderer, MarkdownWithMath
 
 from qsym._version import __version__
 
-_SCRIPT_SHIFTS = {"SubscriptShiftDown": 0.22, "SuperscriptShiftUp": 0.38, "SubSuperscriptGapMin": 0.15}  # in em
+_SCRIPT_SHIFTS = {"SubscriptShiftDown": 0.22, "SubSuperscriptGapMin": 0.15}  # in em
 _STYLE = """
 body { max-width: 46rem; margin: 2.5rem auto; padding: 0 1rem; color: #1a1a1a; background: white;
        font: 1.05rem/1.55 Georgia, "Times New Roman", serif; overflow-wrap: break-word; }
