@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import signal
 import threading
 from collections import defaultdict
 from collections.abc import Callable, Generator, Hashable, Iterable, Iterator
@@ -93,6 +94,26 @@ def _batches(jobs: Iterable[tuple[Hashable, Job]], most: int) -> Iterator[dict[H
         yield batch
 
 
+@contextlib.contextmanager
+def _interruptions() -> Iterator[list[int]]:
+    """A list that hears of Ctrl-C. Python drops the exception if it strikes in a callback, such as Dask's for gc."""
+    heard: list[int] = []
+
+    def handle(number: int, _: Any) -> None:
+        heard.append(number)
+        raise KeyboardInterrupt
+
+    is_main = threading.current_thread() is threading.main_thread()
+    is_ours = is_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    try:
+        if is_ours:
+            signal.signal(signal.SIGINT, handle)
+        yield heard
+    finally:
+        if is_ours:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
 def run_jobs(
     jobs: Iterable[tuple[Hashable, Job]], count: int, pool: Any
 ) -> Generator[list[tuple[Any, Result]], None, None]:
@@ -111,6 +132,7 @@ def run_jobs(
             raise CancelledError
 
     with contextlib.ExitStack() as stack:
+        interruptions = stack.enter_context(_interruptions())
         bar = stack.enter_context(progress_bar("simulating", total=count))
         courier = Courier(stack.enter_context(ThreadPoolExecutor(pool)) if isinstance(pool, int) else pool)
         stack.callback(courier.close)
@@ -123,6 +145,8 @@ def run_jobs(
                 courier.send(
                     keys, functools.partial(run_batch, own, functools.partial(tick, keys) if is_local else None)
                 )
+            if interruptions:
+                raise KeyboardInterrupt
             if not courier.pending:
                 return
             results: list[tuple[Any, Result]] = []

@@ -71,6 +71,19 @@ def test_ctrl_c_leaves_the_cluster_usable(client, monkeypatch):
     assert client.submit(abs, -1).result(timeout=60) == 1
 
 
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
+def test_ctrl_c_that_python_drops_in_a_callback_still_stops_the_sweep(monkeypatch):
+    class Garbage:
+        def __del__(self):
+            signal.raise_signal(signal.SIGINT)
+
+    receive, previous = scheduling.Courier.receive, signal.signal(signal.SIGINT, signal.default_int_handler)
+    monkeypatch.setattr(scheduling.Courier, "receive", lambda courier: Garbage() and receive(courier))
+    with pytest.raises(KeyboardInterrupt):
+        qsym.sweep(model(), AXES, simulate=SHORT)
+    assert signal.signal(signal.SIGINT, previous) is signal.default_int_handler
+
+
 def test_the_thread_that_ctrl_c_strikes_never_holds_a_futures_lock(monkeypatch):
     threads, look_up = set(), Future.__getattribute__
 
