@@ -13,7 +13,8 @@ _AS = {Kind.ORGANELLE: "an organelle", Kind.PLASMID: "a plasmid"}
 _TWIN = re.compile(r"(.*\d)[a-hmp]|(.+)[_.-][a-h1-8]", re.IGNORECASE)
 
 
-def doubt_dropped(kept: list[Record], dropped: list[Record], listing: Listing) -> None:
+def doubt_dropped(kept: list[Record], dropped: list[Record], rest: list[Record], listing: Listing) -> None:
+    """`rest` is the `dropped` records that are neither organelles nor plasmids."""
     lengths = [record.length for record in kept]
     tenth, plausible = min(lengths) / 10, max(0.75 * min(lengths), median(lengths) / 10)
 
@@ -27,7 +28,6 @@ def doubt_dropped(kept: list[Record], dropped: list[Record], listing: Listing) -
 
     if large := [record for record in dropped if record.length >= tenth and is_large(record)]:
         listing.doubts.append(f"Left out, yet long enough for a chromosome: {named(large)}; {_ADVICE}")
-    rest = [record for record in dropped if record.kind not in _AS]
     for record in dropped:
         if record.length > _LONGEST_ORGANELLE and record.kind in _AS:
             listing.doubts.append(

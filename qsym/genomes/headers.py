@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from typing import TextIO
 
 from qsym.errors import TooLargeError
-from qsym.genomes.lengths import parse_length
 from qsym.genomes.names import Kind, identify
 from qsym.genomes.records import Listing, Record, named
 
@@ -52,18 +51,11 @@ def _lines(stream: TextIO, listing: Listing, max_bytes: int) -> Iterator[tuple[i
             yield line, text
 
 
-def _length(text: str, line: int, listing: Listing) -> int:
-    try:
-        return parse_length(text)
-    except ValueError as error:
-        raise listing.error(f"the length {error}", line) from None
-
-
 def _add_vcf(text: str, line: int, listing: Listing) -> None:
     fields = {key.lower(): value.strip('" ') for key, value in re.findall(r'(\w+)=("[^"]*"|[^,<>]*)', text)}
     if "id" not in fields or "length" not in fields:
         raise listing.error(f"this ##contig line does not give both an ID and a length; {_ELSEWHERE}", line)
-    listing.add(Record(fields["id"], _length(fields["length"], line, listing), line, *identify(fields["id"])))
+    listing.add(Record(fields["id"], listing.length(fields["length"], line), line, *identify(fields["id"])))
     listing.assembly = listing.assembly or fields.get("assembly")
 
 
@@ -73,14 +65,14 @@ def _add_gff(text: str, line: int, listing: Listing) -> None:
     _, name, start, end = words
     if start not in ("0", "1"):
         listing.doubts.append(f"The region of {name} starts at {start}, so its end may not be the sequence's.")
-    listing.add(Record(name, _length(end, line, listing), line, *identify(name)))
+    listing.add(Record(name, listing.length(end, line), line, *identify(name)))
 
 
 def _add_sam(text: str, line: int, listing: Listing) -> None:
     tags = {tag[:3]: tag[3:].strip() for tag in text.split("\t" if "\t" in text else None)}
     if "SN:" not in tags or "LN:" not in tags:
         raise listing.error("an @SQ line needs a name (SN:) and a length (LN:)", line)
-    length = _length(tags["LN:"], line, listing)
+    length = listing.length(tags["LN:"], line)
     aliases = tuple(tags["AN:"].split(",")) if "AN:" in tags else ()
     kind, label = identify(tags["SN:"])
     for alias in aliases:

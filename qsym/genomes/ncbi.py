@@ -6,7 +6,6 @@ from collections.abc import Collection, Iterator
 from typing import Any
 
 from qsym.genomes.layout import squash
-from qsym.genomes.lengths import parse_length
 from qsym.genomes.names import Kind, identify
 from qsym.genomes.records import Listing, Record
 
@@ -57,11 +56,7 @@ def read_json(text: str, listing: Listing) -> None:
         if "length" not in fields or not is_report(fields):
             cause = "this JSON is not NCBI's sequence report, which has a role and a length for each sequence"
             raise listing.error(f"{cause}; in a Datasets package, read sequence_report.jsonl", line)
-        try:
-            length = parse_length(fields["length"])
-        except ValueError as error:
-            raise listing.error(f"the length {error}", line) from None
-        add_row(fields, length, line, listing)
+        add_row(fields, listing.length(fields["length"], line), line, listing)
 
 
 def _objects(text: str, listing: Listing) -> Iterator[tuple[int, Any]]:

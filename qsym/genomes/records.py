@@ -8,6 +8,7 @@ from operator import attrgetter
 from typing import NamedTuple
 
 from qsym.errors import TooLargeError
+from qsym.genomes.lengths import parse_length
 from qsym.genomes.names import Kind
 
 MAX_RECORDS = 2_000_000
@@ -54,6 +55,13 @@ class Listing:
             raise self.error(f"duplicate name {name!r}, first used on line {first.line}", line)
         if len(self.records) > MAX_RECORDS:
             self.check_size(len(self.records))
+
+    def length(self, cell: str, line: int, unit: str = "", *, points_group: bool = False) -> int:
+        """`parse_length`, with the file and the line in its error."""
+        try:
+            return parse_length(cell, unit, points_group=points_group)
+        except ValueError as error:
+            raise self.error(f"the length {error}", line) from None
 
     def check_size(self, records: int) -> None:
         if records > MAX_RECORDS:

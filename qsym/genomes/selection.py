@@ -102,7 +102,7 @@ def _guess(records: list[Record], excluded: set[str], listing: Listing) -> set[s
         raise listing.error(f"no nuclear chromosome is assembled: {found}; {_PASS_INCLUDE}")
     if (share := bases(rest) / (bases(rest) + bases(chosen))) > 0.5:
         raise listing.error(f"{outside(share, rest)}, and only {named(chosen)} may be whole; {_PASS_INCLUDE}")
-    doubt_dropped(chosen, dropped, listing)
+    doubt_dropped(chosen, dropped, rest, listing)
     return names
 
 

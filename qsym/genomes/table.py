@@ -21,7 +21,7 @@ from qsym.genomes.layout import (
     split,
     squash,
 )
-from qsym.genomes.lengths import bases_in, groups_by_points, parse_length
+from qsym.genomes.lengths import bases_in, groups_by_points
 from qsym.genomes.names import identify
 from qsym.genomes.records import Listing, Record, some
 
@@ -84,14 +84,17 @@ def _check_unnamed_columns(lines: Sequence[str], layout: Layout, listing: Listin
     elif not is_index_row(first):
         is_plain = not any(map(is_numeric, first[2:])) or counts_reads(lines)
         remark = "The second column was taken for the length, and the rest were ignored"
-        listing.notes.append(f"{remark}.") if is_plain else listing.doubts.append(f"{remark}; {HEADER_HINT}.")
+        if is_plain:
+            listing.notes.append(f"{remark}.")
+        else:
+            listing.doubts.append(f"{remark}; {HEADER_HINT}.")
 
 
 def _read_intervals(lines: Sequence[str], layout: Layout, begin: int, listing: Listing) -> None:
     """A sequence is as long as its intervals reach, if they cover it."""
     intervals = defaultdict(list)
     for line, cells, end in _rows(lines, layout, listing):
-        intervals[cells[layout.name]].append((_length(cells[begin], layout, False, listing, line), end, line))
+        intervals[cells[layout.name]].append((listing.length(cells[begin], line), end, line))
     for name, spans in intervals.items():
         covered = 0
         for start, end, line in sorted(spans):
@@ -152,16 +155,13 @@ def _rows(lines: Sequence[str], layout: Layout, listing: Listing) -> Iterator[tu
             raise listing.error(f"the length is missing in {lines[line - 1][:60]!r}", line)
         elif (cell := cells[layout.length]) != "0" or cells[layout.name] != "*":  # that row counts unmapped reads
             is_plain = not layout.unit and cell.isdecimal() and len(cell) < 20  # a shortcut for large files
-            yield line, cells, int(cell) if is_plain else _length(cell, layout, points_group, listing, line)
+            yield (
+                line,
+                cells,
+                int(cell) if is_plain else listing.length(cell, line, layout.unit, points_group=points_group),
+            )
     if skipped:
         listing.notes.append(f"Skipped as a total or a comment: {some(skipped)}.")
-
-
-def _length(cell: str, layout: Layout, points_group: bool, listing: Listing, line: int) -> int:
-    try:
-        return parse_length(cell, layout.unit, points_group=points_group)
-    except ValueError as error:
-        raise listing.error(f"the length {error}", line) from None
 
 
 def _cells(lines: Sequence[str], layout: Layout, listing: Listing) -> Iterator[tuple[int, list[str]]]:
