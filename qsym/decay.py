@@ -18,7 +18,7 @@ def decay_times(model: Model) -> Array:
     They end sooner if `census` would need more than some seconds to get there.
     """
     require_model(model)
-    fastest = model.k if model.landscape is None else model.landscape.max()
+    fastest = model.greatest_rate
     spares = [
         alpha * model.mu for alpha, n in zip(model.karyotype.alphas, model.karyotype.copies, strict=True) if n > 1
     ]

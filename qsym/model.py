@@ -154,6 +154,11 @@ class Model:
         return segregation_chance(self.segregation)
 
     @property
+    def greatest_rate(self) -> float:
+        """The division rate of the fittest cell."""
+        return self.k if self.landscape is None else float(self.landscape.max())
+
+    @property
     def most_copies(self) -> int:
         """The most copies that a cell can have in one group."""
         return self.max_copies if self.changes_copies else max(self.karyotype.copies)

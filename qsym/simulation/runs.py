@@ -119,14 +119,10 @@ class Replicate(NamedTuple):
     """[kind, cell, group]; NaN where there were too few cells."""
 
 
-def greatest_rate(model: Model) -> float:
-    return model.k if model.landscape is None else float(model.landscape.max())
-
-
 def memory_needed(model: Model, settings: Settings) -> int:
     """Bytes for one replicate. It refuses what no amount of memory would allow."""
     karyotype, needed = model.karyotype, settings.population * bytes_per_cell(model, settings.is_watched)
-    fastest = greatest_rate(model)
+    fastest = model.greatest_rate
     limits = {
         f"population (about {needed / 1e9:,.1f} GB of memory)": (settings.population, MAX_POPULATION),
         "replicates": (settings.replicates, MAX_REPLICATES),

@@ -16,7 +16,7 @@ from qsym.model import Model
 from qsym.schedule import Schedule, as_schedule
 from qsym.simulation.courier import Courier, is_client
 from qsym.simulation.population import compile_for
-from qsym.simulation.runs import Replicate, Settings, greatest_rate, run_replicate
+from qsym.simulation.runs import Replicate, Settings, run_replicate
 
 Job = tuple[Model | Schedule, Settings, int]
 Result = Replicate | BaseException
@@ -85,7 +85,7 @@ def _batches(jobs: Iterable[tuple[Hashable, Job]], most: int) -> Iterator[dict[H
     batch, divisions = {}, 0.0
     for key, job in jobs:
         batch[key], (process, settings, _) = job, job
-        rate = max(greatest_rate(model) * (1 + model.mu / 10) for model in as_schedule(process).models)
+        rate = max(model.greatest_rate * (1 + model.mu / 10) for model in as_schedule(process).models)
         divisions += _SETUP_DIVISIONS + settings.population * settings.duration * rate
         if divisions >= _BATCH_DIVISIONS or len(batch) >= most:
             yield batch
