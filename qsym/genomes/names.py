@@ -37,7 +37,10 @@ _SOLE_CHROMOSOME = {"chr", "chrom", "chromosome"}
 _ORGANELLE = re.compile(rf"{_PREFIX}(m|c|mt|mit|mito|cp|pt|pltd|api)(?:dna)?")
 _ORGANELLE_WORD = re.compile(
     r"mitochondri(?!i)|chloroplast|plastid|apicoplast|kinetoplast|maxicircle|_(?:mito?|mt|api)(?:_|$)"
+    r"|(?:mt|cp|pt)[_.-]?dna"
 )
+# Only at a name's end: at its start, Mt and Pt are more often a species' initials.
+_ORGANELLE_ENDING = re.compile(r"[ _.-](?:chr)?(?:mito?|mt|cp|pt|pltd|api)$")
 _PLASMID = re.compile(r"p[A-Z0-9]|2[ _-]?micron")
 _SCAFFOLD_WORD = re.compile(
     r"scaf|scf|contig|ctg|tig\d|unplaced|unloc|unmapped|unanchored|random|decoy|patch|alternate"
@@ -85,7 +88,7 @@ def _identify(name: str) -> tuple[Kind, str]:
     if match := _ORGANELLE.fullmatch(lower):
         # C and M keep their label, since they may turn out to be letters of a run.
         return Kind.ORGANELLE, match[1] if len(match[1]) == 1 else ""
-    if _ORGANELLE_WORD.search(lower):
+    if _ORGANELLE_WORD.search(lower) or _ORGANELLE_ENDING.search(lower):
         return Kind.ORGANELLE, ""
     if "plasmid" in lower or _PLASMID.match(name):
         return Kind.PLASMID, ""

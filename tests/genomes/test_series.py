@@ -110,3 +110,14 @@ def test_a_description_in_other_words_stays_in_its_series(read, words):
         f">NC_000010.9 Toy {words}\nACGTAC\n>NC_000011.7 Toy chromosome 2, partial\nACGT\n>NC_000012.1 chloroplast\nAC"
     )
     assert sorted(read(fasta).lengths) == [4, 6]
+
+
+@pytest.mark.parametrize("organelle", ["Ca19-mtDNA", "Ca19mtDNA", "cpDNA_v2", "Ca19-Mito", "Ca19.MT", "Ca19_chrPt"])
+def test_an_organelle_need_not_share_the_chromosomes_prefix(genome, organelle):
+    assert genome(f"Ca21chr1=3.2 Ca21chr2=2.2 {organelle}=.04") == "Ca21chr1=3.2 Ca21chr2=2.2"
+
+
+@pytest.mark.parametrize("species", ["Mt_", "Pt-", "Cp4.1"])
+def test_a_species_initials_are_no_organelle(genome, species):
+    records = f"{species}chr1=50 {species}chr2=45"
+    assert genome(records) == records
