@@ -19,7 +19,8 @@ _LENGTH = attrgetter("length")
 class Record(NamedTuple):
     """One sequence. `kind` and `label` are as `names.identify` gives them; `copies` is a table's own.
 
-    `series` sets the rest: the name with no mark of a haplotype, and whether the kind was read behind shared affixes.
+    `series` sets the rest: the name with no mark of a haplotype, whether that mark was a bare number, and whether the
+    kind was read behind shared affixes.
     """
 
     name: str
@@ -30,6 +31,7 @@ class Record(NamedTuple):
     copies: int | None = None
     aliases: tuple[str, ...] = ()
     unphased: str = ""
+    is_numbered: bool = False
     is_inferred: bool = False
 
 

@@ -117,6 +117,14 @@ def _join_haplotypes(records: list[Record], listing: Listing) -> list[Record]:
         return records
     listing.has_copies = True
     listing.notes.append("The assembly is phased, so haplotypes were taken for copies, with their mean length.")
+    # A chromosome that was cut in two, to suit an index, has the same names and lengths as two haplotypes.
+    numbered = [family for family in families.values() if len(family) > 1 and family[0].is_numbered]
+    if numbered and max(map(len, numbered)) == 2:
+        first, second = numbered[0]
+        listing.doubts.append(
+            f"{first.name} and {second.name}, and their like, were taken for the haplotypes of a phased assembly; "
+            f"if they are halves of a chromosome, name them {first.unphased}_part1 and {first.unphased}_part2."
+        )
     if unequal := [
         name for name, each in families.items() if len(each) * min(r.length for r in each) < 0.92 * bases(each)
     ]:

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator
+from statistics import median
 
 from qsym.genomes.names import Kind, identify
 from qsym.genomes.records import Listing, Record, bases, longest
@@ -13,6 +14,9 @@ _MARK = r"(?:[mp]aternal|[mp]at|hap(?:lotype|lo)?[_.-]?[1-8a-d]|h[1-8])"
 _HAPLOTYPE = re.compile(
     rf"^{_MARK}[_. -]|[_. -]{_MARK}(?![a-z\d])|(?<=\d)h(?:ap)?[1-8]$|^hap[1-8](?=chr)|#[1-8](?=#)", re.IGNORECASE
 )
+_NUMBERED = re.compile(r"(.*\d|.*chr[ivxyzw]+)[_.-](\d{1,9})", re.IGNORECASE)
+_MOST_HAPLOTYPES = 8
+_ALIKE = 0.9  # the shortest haplotype's share of the mean length, in a typical chromosome
 # Assemblers number their contigs in series too.
 _CONTIG = re.compile(r"cont|tig|tg$|edge|(?<![a-z])sc[_.-]?$|^k\d+_", re.IGNORECASE)
 _ACCESSION = re.compile(r"([A-Z]{1,2}_?)(\d{5,20})")
@@ -23,7 +27,7 @@ def read_series(listing: Listing) -> None:
     if listing.has_copies:
         return
     voters = longest(listing.records.values(), _VOTERS)
-    for revise in (_unphased, _behind_affixes, _next_accessions):
+    for revise in (_unphased, _numbered_haplotypes, _behind_affixes, _next_accessions):
         voters = [listing.records[record.name] for record in voters]
         listing.records |= {record.name: record for record in revise(listing, voters)}
 
@@ -36,6 +40,25 @@ def _unphased(listing: Listing, voters: list[Record]) -> Iterator[Record]:
                 is_stated = record.label or record.kind is not identify(record.name)[0]
                 kind, label = (record.kind, record.label) if is_stated else identify(name)
                 yield record._replace(unphased=name, kind=kind, label=label)
+
+
+def _numbered_haplotypes(listing: Listing, voters: list[Record]) -> Iterator[Record]:
+    """Chr1.1, Chr1.2, Chr2.1 and so on. Versions, contigs and parts are numbered so too, hence the conditions."""
+    families: dict[str, list[Record]] = defaultdict(list)
+    for record in voters:
+        if record.kind is Kind.UNKNOWN and not record.unphased and (match := _NUMBERED.fullmatch(record.name)):
+            if int(match[2]) > _MOST_HAPLOTYPES:
+                return
+            families[match[1]].append(record)
+    sets = [family for family in families.values() if len(family) > 1]
+    if len(sets) < 2 or 2 * sum(map(bases, sets)) <= bases(voters):
+        return
+    if median(len(family) * min(r.length for r in family) / bases(family) for family in sets) < _ALIKE:
+        return
+    for name, family in families.items():
+        kind, label = identify(name)
+        for record in family:
+            yield record._replace(unphased=name, kind=kind, label=label, is_numbered=True)
 
 
 def _splits(name: str) -> Iterator[tuple[str, str, str]]:

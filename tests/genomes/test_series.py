@@ -121,3 +121,35 @@ def test_an_organelle_need_not_share_the_chromosomes_prefix(genome, organelle):
 def test_a_species_initials_are_no_organelle(genome, species):
     records = f"{species}chr1=50 {species}chr2=45"
     assert genome(records) == records
+
+
+@pytest.mark.parametrize("header", ["", "name\tlength\n"])
+@pytest.mark.parametrize("stem", ["Chr", "", "Ms_chr"])
+@pytest.mark.parametrize("mark", "._-")
+def test_numbered_haplotypes_are_copies(genome, header, stem, mark):
+    lengths = {"1": [82, 87, 80, 87], "2": [76, 74, 76, 78]}
+    records = "scaffold_1=.1"
+    for chromosome, haplotypes in lengths.items():
+        for number, length in enumerate(haplotypes, 1):
+            records += f" {stem}{chromosome}{mark}{number}={length}"
+    assert genome(records, header) == f"{stem}1=84×4 {stem}2=76×4"
+    assert genome(records, header, include=f"*{mark}1", exclude="scaffold_1").count("=") == 2
+
+
+def test_numbered_pairs_may_be_halves(genome):
+    with pytest.warns(KaryotypeWarning, match="Chr1.1 and Chr1.2.*halves.*Chr1_part1"):
+        assert genome("Chr1.1=31 Chr1.2=29 Chr2.1=20 Chr2.2=20") == "Chr1=30 Chr2=20"
+
+
+@pytest.mark.parametrize(
+    "records",
+    [
+        "Chr1.1=30 Chr2.1=29",
+        "Ab7_1=30 Ab7_2=29",
+        "Chr1.1=47 Chr1.2=12 Chr2.1=46 Chr2.2=20",
+        " ".join(f"Chr{chromosome}.{piece}=5" for chromosome in (1, 2) for piece in range(1, 10)),
+    ],
+    ids=["versions", "one series", "unequal parts", "many parts"],
+)
+def test_other_numbers_are_not_haplotypes(genome, records):
+    assert genome(records, include="*").count("=") == records.count("=")
