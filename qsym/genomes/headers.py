@@ -53,9 +53,15 @@ def _lines(stream: TextIO, listing: Listing, max_bytes: int) -> Iterator[tuple[i
 
 def _add_vcf(text: str, line: int, listing: Listing) -> None:
     fields = {key.lower(): value.strip('" ') for key, value in re.findall(r'(\w+)=("[^"]*"|[^,<>]*)', text)}
-    if "id" not in fields or "length" not in fields:
-        raise listing.error(f"this ##contig line does not give both an ID and a length; {_ELSEWHERE}", line)
-    listing.add(Record(fields["id"], listing.length(fields["length"], line), line, *identify(fields["id"])))
+    if "id" not in fields:
+        raise listing.error(f"this ##contig line gives no ID; {_ELSEWHERE}", line)
+    name = fields["id"]
+    if fields.get("length", "") in ("", "."):
+        listing.lengthless[name] = f"the ##contig line of {name!r} does not give both an ID and a length"
+        length = 0
+    else:
+        length = listing.length(fields["length"], line)
+    listing.add(Record(name, length, line, *identify(name)))
     listing.assembly = listing.assembly or fields.get("assembly")
 
 

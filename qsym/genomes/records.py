@@ -37,7 +37,10 @@ class Record(NamedTuple):
 
 @dataclass
 class Listing:
-    """A file's records by name, with what the user is to be told (`notes`) and warned of (`doubts`)."""
+    """A file's records by name, with what the user is to be told (`notes`) and warned of (`doubts`).
+
+    A record of length 0 is an error only if it is needed; `lengthless` holds that error's cause, by name.
+    """
 
     file: str
     records: dict[str, Record] = field(default_factory=dict)
@@ -46,12 +49,15 @@ class Listing:
     has_copies: bool = False
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
+    lengthless: dict[str, str] = field(default_factory=dict)
 
     def add(self, record: Record) -> None:
         name, length, line = record[:3]
         if not name:
             raise self.error("the name is missing", line)
-        if not 0 < length <= MAX_LENGTH:
+        if length == 0:
+            self.lengthless.setdefault(name, f"{name!r} has length 0")
+        elif not 0 < length <= MAX_LENGTH:
             raise self.error(f"{name!r} has length {reprlib.repr(length)}, but must have 1 to 10^15 bases", line)
         if (first := self.records.setdefault(name, record)) is not record:
             raise self.error(f"duplicate name {name!r}, first used on line {first.line}", line)

@@ -27,7 +27,9 @@ def select(
         for record in listing.records.values()
     ]
     excluded = _matching("exclude", exclude, listing)
-    wanted = _guess(records, excluded, listing) if include is None else _matching("include", include, listing)
+    included = None if include is None else _matching("include", include, listing)
+    records = _with_lengths(records, included, excluded, listing)
+    wanted = _guess(records, excluded, listing) if included is None else included
     kept = [record for record in records if record.name in wanted and record.name not in excluded]
     if not kept:
         raise listing.error("include and exclude leave no chromosome")
@@ -76,6 +78,21 @@ def _matching(option: str, patterns: Sequence[str], listing: Listing) -> set[str
     return found
 
 
+def _with_lengths(
+    records: list[Record], included: set[str] | None, excluded: set[str], listing: Listing
+) -> list[Record]:
+    """The records that have a length. One that has none is an error if it might have been kept."""
+    lengthless = [record for record in records if not record.length]
+    for record in lengthless:
+        is_wanted = record.kind in _CANDIDATES if included is None else record.name in included
+        if is_wanted and record.name not in excluded:
+            advice = "exclude it, or use a file that gives its length, such as the genome's .fai"
+            raise listing.error(f"{listing.lengthless[record.name]}; {advice}", record.line)
+    if lengthless:
+        listing.notes.append(f"Left out {counted(len(lengthless), 'record')} with no length: {named(lengthless)}.")
+    return [record for record in records if record.length]
+
+
 def _guess(records: list[Record], excluded: set[str], listing: Listing) -> set[str]:
     """The named chromosomes, and records with less telling names if those hold more of the genome."""
     by_kind = defaultdict(list)
@@ -87,7 +104,7 @@ def _guess(records: list[Record], excluded: set[str], listing: Listing) -> set[s
         chosen += by_kind[Kind.ACCESSION] + by_kind[Kind.UNKNOWN] + [r for r in by_kind[Kind.BIN] if r.label]
     elif leading is not Kind.CHROMOSOME or any(record.is_inferred for record in chosen):
         # A reading of the names that we inferred is no reason to drop a user's own row, or a long record.
-        shortest = min(record.length for record in by_kind[leading] or records)
+        shortest = min((record.length for record in by_kind[leading] or records), default=0)
         for kind in _CANDIDATES[1:]:
             is_whole = kind is leading or (kind is Kind.UNKNOWN and listing.has_header and leading is Kind.CHROMOSOME)
             ratio = 10 if kind is Kind.ACCESSION else 100

@@ -26,7 +26,7 @@ def read_series(listing: Listing) -> None:
     """Identify the records again, with what the others tell. A table that gives copies is taken as it stands."""
     if listing.has_copies:
         return
-    voters = longest(listing.records.values(), _VOTERS)
+    voters = [record for record in longest(listing.records.values(), _VOTERS) if record.length]
     for revise in (_unphased, _numbered_haplotypes, _behind_affixes, _next_accessions):
         voters = [listing.records[record.name] for record in voters]
         listing.records |= {record.name: record for record in revise(listing, voters)}

@@ -148,3 +148,24 @@ def test_very_short_lengths_may_be_in_mb(read):
 def test_a_refusal_names_the_true_cause(read, content, message):
     with pytest.raises(ValueError, match=message):
         read(content)
+
+
+@pytest.mark.parametrize("length", ["", ",length=.", ",length=0"])
+def test_only_a_contig_that_may_be_kept_needs_a_length(read, length):
+    def with_contig(name):
+        return VCF.replace("#CHROM", f"##contig=<ID={name}{length}>\n#CHROM")
+
+    assert read(with_contig("chr3"), exclude="chr3") == CLEAN
+    assert read(with_contig("chr3"), include=["chr1", "chr2"]) == CLEAN
+    assert read(with_contig("scaffold_9")) == CLEAN
+    assert "Left out 1 record with no length: chrM." in read(with_contig("chrM")).notes
+    for name, options in [("chr3", {}), ("extra", {}), ("chrM", {"include": "chr*"})]:
+        with pytest.raises(ValueError, match=f"line 4: .*'{name}'.*length.*exclude it"):
+            read(with_contig(name), **options)
+
+
+def test_an_empty_record_can_be_left_out_of_any_format(read):
+    assert read(">chr1\nACGT\n>chr2\n", exclude="chr2").lengths == (4,)
+    assert read("chr1\t30000\nchr2\t20000\nscaffold_1\t0\n") == CLEAN
+    with pytest.raises(ValueError, match="no nuclear chromosome"):
+        read("##contig=<ID=chrM>\n")
