@@ -51,6 +51,17 @@ def _lines(stream: TextIO, listing: Listing, max_bytes: int) -> Iterator[tuple[i
             yield line, text
 
 
+def _declare(record: Record, listing: Listing) -> None:
+    """Merged files declare a sequence more than once, which is harmless unless the lengths disagree."""
+    first = listing.records.get(record.name)
+    if first is None or not first.length:
+        listing.records.pop(record.name, None)
+        listing.add(record)
+    elif record.length not in (0, first.length):
+        cause = f"{record.name!r} has length {record.length:,} here, but {first.length:,} on line {first.line}"
+        raise listing.error(cause, record.line)
+
+
 def _add_vcf(text: str, line: int, listing: Listing) -> None:
     fields = {key.lower(): value.strip('" ') for key, value in re.findall(r'(\w+)=("[^"]*"|[^,<>]*)', text)}
     if "id" not in fields:
@@ -61,7 +72,7 @@ def _add_vcf(text: str, line: int, listing: Listing) -> None:
         length = 0
     else:
         length = listing.length(fields["length"], line)
-    listing.add(Record(name, length, line, *identify(name)))
+    _declare(Record(name, length, line, *identify(name)), listing)
     listing.assembly = listing.assembly or fields.get("assembly")
 
 
@@ -71,7 +82,7 @@ def _add_gff(text: str, line: int, listing: Listing) -> None:
     _, name, start, end = words
     if start not in ("0", "1"):
         listing.doubts.append(f"The region of {name} starts at {start}, so its end may not be the sequence's.")
-    listing.add(Record(name, listing.length(end, line), line, *identify(name)))
+    _declare(Record(name, listing.length(end, line), line, *identify(name)), listing)
 
 
 def _add_sam(text: str, line: int, listing: Listing) -> None:
@@ -86,5 +97,5 @@ def _add_sam(text: str, line: int, listing: Listing) -> None:
             kind, label = identify(alias)
     if "AH:" in tags:  # an alternate locus
         kind, label = Kind.SCAFFOLD, ""
-    listing.add(Record(tags["SN:"], length, line, kind, label, aliases=aliases))
+    _declare(Record(tags["SN:"], length, line, kind, label, aliases=aliases), listing)
     listing.assembly = listing.assembly or tags.get("AS:")

@@ -169,3 +169,16 @@ def test_an_empty_record_can_be_left_out_of_any_format(read):
     assert read("chr1\t30000\nchr2\t20000\nscaffold_1\t0\n") == CLEAN
     with pytest.raises(ValueError, match="no nuclear chromosome"):
         read("##contig=<ID=chrM>\n")
+
+
+@pytest.mark.parametrize("line", ["##contig=<ID={},length={}>\n", "##sequence-region {} 1 {}\n", "@SQ\tSN:{}\tLN:{}\n"])
+def test_a_header_may_repeat_itself_but_not_disagree(read, line):
+    header = line.format("chr1", 30_000) + line.format("chr2", 20_000)
+    assert read(header * 2) == CLEAN
+    with pytest.raises(ValueError, match="line 3: 'chr1' has length 500 here, but 30,000 on line 1"):
+        read(header + line.format("chr1", 500))
+
+
+def test_one_of_a_contig_s_lines_is_enough_to_give_its_length(read):
+    bare = "##contig=<ID=chr1>\n"
+    assert read(bare + VCF.replace("#CHROM", bare + "#CHROM")) == CLEAN
