@@ -1,4 +1,7 @@
-"""The headers of SAM, VCF and GFF3 files. Reading stops at the first record, since such files are huge."""
+"""The lengths that SAM, VCF and GFF3 files declare.
+
+SAM and VCF are huge, so reading stops at their first record. GFF3 may declare a region anywhere among its features.
+"""
 
 import re
 from collections.abc import Iterator
@@ -15,9 +18,21 @@ _ELSEWHERE = "use the genome's FASTA or .fai"
 
 
 def read_header(stream: TextIO, listing: Listing, max_bytes: int) -> None:
-    is_sam = is_gff = has_records = False
-    for line, text in _lines(stream, listing, max_bytes):
-        is_sam, is_gff = is_sam or text.startswith("@"), is_gff or text.startswith("##gff-version")
+    is_sam = is_gff = False
+    size = 0
+    annotated: dict[str, int] = {}  # the line of each sequence's first feature
+    for line, text in _lines(stream):
+        is_sam = is_sam or text.startswith("@")
+        is_gff = is_gff or text.startswith(("##gff-version", "##sequence-region"))
+        if is_gff and text.startswith(("##FASTA", ">")):
+            break
+        if is_gff and not text.startswith("#"):
+            if "\t" in text:
+                annotated.setdefault(text.partition("\t")[0].strip('" '), line)
+                listing.check_size(len(annotated))
+            continue
+        if not annotated and (size := size + len(text)) > max_bytes:
+            raise TooLargeError(f"the header of {listing.file} is larger than the limit of {max_bytes:,} bytes")
         if text.startswith("@SQ"):
             _add_sam(text, line, listing)
         elif text.startswith("##contig="):
@@ -26,27 +41,23 @@ def read_header(stream: TextIO, listing: Listing, max_bytes: int) -> None:
             listing.doubts.append(f"PLINK may give a chromosome's last variant for its length; {_ELSEWHERE}.")
         elif text.startswith("##sequence-region"):
             _add_gff(text, line, listing)
-        elif has_records := not text.startswith("@" if is_sam else "#"):
+        elif not text.startswith("@" if is_sam else "#"):
             if is_sam and text.count("\t") < 10:
                 raise listing.error(f"every line of a SAM dictionary starts with '@', unlike {text[:60]!r}", line)
             break
     if not listing.records:
         marker = "@SQ" if is_sam else "##sequence-region" if is_gff else "##contig"
-        raise listing.error(f"its header has no {marker} line, which would give the lengths; {_ELSEWHERE}")
+        raise listing.error(f"it gives no lengths, since it has no {marker} line; {_ELSEWHERE}")
+    for name, line in annotated.items():
+        if name not in listing.records:
+            listing.lengthless[name] = f"{name!r} has features, but no ##sequence-region line"
+            listing.add(Record(name, 0, line, *identify(name)))
     if unknown := [record for record in listing.records.values() if record.length == _UNKNOWN_LENGTH]:
         listing.doubts.append(f"The length of {named(unknown)} is 2^31 - 1, which tools write for an unknown one.")
-    if is_gff and has_records and len(listing.records) == 1:
-        listing.doubts.append(
-            f"The header has only {next(iter(listing.records))}, and NCBI's GFF3 files name the others further down. "
-            "If there are more, read the output of  grep '^##sequence-region' FILE"
-        )
 
 
-def _lines(stream: TextIO, listing: Listing, max_bytes: int) -> Iterator[tuple[int, str]]:
-    size = 0
+def _lines(stream: TextIO) -> Iterator[tuple[int, str]]:
     for line, text in enumerate(iter(lambda: stream.readline(_MAX_LINE), ""), 1):
-        if (size := size + len(text)) > max_bytes:
-            raise TooLargeError(f"the header of {listing.file} is larger than the limit of {max_bytes:,} bytes")
         if text := text.strip(' \t\n"\ufeff\x1a'):
             yield line, text
 

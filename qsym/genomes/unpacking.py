@@ -31,7 +31,7 @@ _FOREIGN = [
     (rb"LOCUS {2,}\S+ +\d+ bp", "a GenBank file", "use its FASTA, or make a table from its LOCUS lines"),
     (rb"ID {3}\S+;", "an EMBL file", "use its FASTA, or make a table from its ID lines"),
     (
-        rb"(?:#(?!#sequence-region|#contig)[^\n]*\n)*(?:[^\t\n]+\t){3}\d+\t\d+\t\S+\t[-+.?]\t",
+        rb"(?:#(?!#sequence-region|#contig|#gff-version\s+3)[^\n]*\n)*(?:[^\t\n]+\t){3}\d+\t\d+\t\S+\t[-+.?]\t",
         "a GTF or GFF annotation",
         _NO_LENGTHS,
     ),

@@ -83,10 +83,28 @@ def test_the_same_genome_from_every_tool(read, kind, save):
     assert read(save(FILES[kind])) == CLEAN
 
 
-@pytest.mark.parametrize("header", [VCF, GFF])
+@pytest.mark.parametrize("header", [VCF, FILES["SAM"]])
 def test_only_the_header_of_a_huge_file_is_read(read, monkeypatch, header):
     monkeypatch.setattr(reader, "MAX_TABLE_BYTES", 1000)
     assert read(gzip.compress((header + FEATURE * 100_000).encode())[:-100]) == CLEAN
+
+
+@pytest.mark.parametrize("features_follow", [0, 1, 2, 3])
+def test_gff3_regions_count_wherever_they_stand(read, monkeypatch, features_follow):
+    monkeypatch.setattr(reader, "MAX_TABLE_BYTES", 1000)
+    lines = ["##gff-version 3\n", *(f"##sequence-region chr{n} 1 {n}000\n" for n in (1, 2, 3))]
+    lines[features_follow] += (FEATURE + "###\n") * 1000
+    assert read("".join(lines) + "##FASTA\n>chr1\tfirst\nACGT\n").lengths == (1000, 2000, 3000)
+
+
+def test_a_gff3_sequence_is_never_lost_in_silence(read):
+    assert read("##gff-version 3\n##sequence-region chr1 1 900\n" + FEATURE).lengths == (900,)
+    undeclared = GFF + FEATURE.replace("chr1", "chr3")
+    with pytest.raises(ValueError, match="line 4: 'chr3' has features, but no ##sequence-region"):
+        read(undeclared)
+    assert read(undeclared, exclude="chr3") == CLEAN
+    with pytest.raises(ValueError, match="damaged or incomplete"):
+        read(gzip.compress((GFF + FEATURE * 100_000).encode())[:-100])
 
 
 @pytest.mark.parametrize("end", [b"", b"index", bytes(9), b"\0\0x"])
@@ -100,12 +118,11 @@ def test_bytes_after_a_gzip_stream_are_passed_over(read, end):
     [
         (bgzip(b">1\nACGT\n", b">2\nAC"), "end-of-file block.*cut short"),
         (bgzip(b">1\nACGT\n") + b"damage" + bgzip(b">2\nAC", b""), "cut short"),
-        ("##gff-version 3\n##sequence-region chr1 1 9\n" + FEATURE, "only chr1.*further down"),
         ("chr1\t30000\t36\nchr2\t20000\t36\n", "third column.*36 of chr1"),
         ("##contig=<ID=1,length=2147483647>\n", "an unknown one"),
         ("chr1\t30000\t2500\nchr2\t20000\t1900\n", "second column was taken for the length"),
     ],
-    ids=range(6),
+    ids=range(5),
 )
 def test_what_may_be_misread_warns(read, content, warning):
     with pytest.warns(KaryotypeWarning, match=warning):
