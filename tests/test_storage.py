@@ -13,6 +13,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::qsym.DriftWarning")
 EXAMPLE = model(epsilon=0.02, repair=0.5, tolerance=[1, math.inf], landscape=lambda viable: 1 + sum(viable) / 3)
 RUNS = {"population": 20, "duration": 3, "replicates": 2, "seed": 1}
 VERSION_1 = Path(__file__).parent / "data" / "sweep-v1.nc"
+VERSION_2 = VERSION_1.with_name("sweep-v2.nc")  # written by the release 66be456
 
 
 @pytest.mark.parametrize(
@@ -44,6 +45,16 @@ def test_a_version_1_file_opens_and_replays():
     again = qsym.replay(grid, replicate=1, **point)
     assert again["births"].item() == grid["births"].sel(point)[1]
     assert again["mean_fitness"].item() == pytest.approx(grid["simulated_mean_fitness"].sel(point)[1].item())
+
+
+def test_a_version_2_file_opens_and_replays():
+    grid = qsym.load(VERSION_2)
+    assert qsym.model_of(grid) == model(k=1, mu=0.2, lethal=True, missegregation=0.05, max_copies=4)
+    assert (grid.attrs["seed"], grid.attrs["founders"]) == (2**62 + 1, 5)
+    assert grid["point_seed"].values.tolist() == [2622390324015487124, 721137821108426501]
+    again = qsym.replay(grid, mu=0.2, replicate=1)
+    assert again["births"].item() == grid["births"].sel(mu=0.2)[1] == 534
+    assert again["mean_fitness"].item() == pytest.approx(grid["simulated_mean_fitness"].sel(mu=0.2)[1].item())
 
 
 def test_bad_files_are_named(tmp_path):

@@ -122,6 +122,20 @@ def test_a_version_1_store_resumes(tmp_path, runs):
     xr.testing.assert_allclose(resumed, sweep(None, {"mu": [0.5, 1.0]}, replicates=2), rtol=1e-12)
 
 
+@pytest.mark.parametrize("seed", [2**62 + 1, None])
+def test_a_version_2_store_resumes(tmp_path, runs, seed):
+    data = Path(__file__).parents[1] / "data"  # the release 66be456 wrote both files in one sweep
+    store, expected = shutil.copy(data / "store-v2.sqlite", tmp_path), qsym.load(data / "sweep-v2.nc")
+    with contextlib.closing(sqlite3.connect(store)) as database, database:
+        assert database.execute("PRAGMA user_version").fetchone() == (2,)
+        database.execute("DELETE FROM pieces WHERE key IN ('run 1 1', 'loss 1 1')")
+    settings = {"population": 50, "founders": 5, "duration": 8, "replicates": 2, "seed": seed}
+    resumed = qsym.sweep(qsym.model_of(expected), {"mu": [0.1, 0.2]}, simulate=settings, store=store)
+    assert len(runs) == 1
+    xr.testing.assert_allclose(resumed, expected, rtol=1e-12)
+    xr.testing.assert_equal(resumed["point_seed"], expected["point_seed"])
+
+
 def test_a_store_with_no_loss_times_repeats_only_its_collapsed_runs(tmp_path, runs):
     axes = {"mu": [0.2, 8.0]}
     expected = sweep(store := tmp_path / "store", axes, replicates=3, duration=20)
