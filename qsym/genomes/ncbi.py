@@ -24,6 +24,16 @@ def is_report(headings: Collection[str]) -> bool:
     return any(h in _ROLE + _LOCATION for h in headings) and any(h in _MOLECULE + _ALIASES for h in headings)
 
 
+def explain_repeats(headings: Collection[str], listing: Listing) -> None:
+    """A report lists a scaffold under its chromosome's name, so without roles the names repeat."""
+    is_from_ncbi = is_report(headings) or "seqlength" in headings
+    if is_from_ncbi and any(h in _MOLECULE for h in headings) and not any(h in _ROLE for h in headings):
+        listing.repeat_cause = (
+            "and there is no Role column to tell a chromosome from its scaffolds; "
+            "export the sequence report again with the field 'role'"
+        )
+
+
 def add_row(fields: dict[str, str], length: int, line: int, listing: Listing) -> None:
     given = {heading: value for heading, value in fields.items() if value not in ("", "na")}
     role, molecule, location = (
@@ -56,6 +66,7 @@ def read_json(text: str, listing: Listing) -> None:
         if "length" not in fields or not is_report(fields):
             cause = "this JSON is not NCBI's sequence report, which has a role and a length for each sequence"
             raise listing.error(f"{cause}; in a Datasets package, read sequence_report.jsonl", line)
+        explain_repeats(fields, listing)
         add_row(fields, listing.length(fields["length"], line), line, listing)
 
 

@@ -40,6 +40,7 @@ class Listing:
     """A file's records by name, with what the user is to be told (`notes`) and warned of (`doubts`).
 
     A record of length 0 is an error only if it is needed; `lengthless` holds that error's cause, by name.
+    `repeat_cause` explains a repeated name, where the format has a likelier reason than a slip.
     """
 
     file: str
@@ -47,6 +48,7 @@ class Listing:
     assembly: str | None = None
     has_header: bool = False
     has_copies: bool = False
+    repeat_cause: str = ""
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
     lengthless: dict[str, str] = field(default_factory=dict)
@@ -60,6 +62,8 @@ class Listing:
         elif not 0 < length <= MAX_LENGTH:
             raise self.error(f"{name!r} has length {reprlib.repr(length)}, but must have 1 to 10^15 bases", line)
         if (first := self.records.setdefault(name, record)) is not record:
+            if self.repeat_cause:
+                raise self.error(f"{name!r} is also on line {first.line}, {self.repeat_cause}", line)
             raise self.error(f"duplicate name {name!r}, first used on line {first.line}", line)
         if len(self.records) > MAX_RECORDS:
             self.check_size(len(self.records))

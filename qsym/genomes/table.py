@@ -33,6 +33,7 @@ _LEAST_LIKELY_BASES = 1000
 def read_table(lines: Sequence[str], listing: Listing) -> None:
     layout = find_layout(lines, listing)
     headings = [squash(heading) for heading in layout.header]
+    ncbi.explain_repeats(headings, listing)
     if layout.begin is not None:
         _read_intervals(lines, layout, layout.begin, listing)
     elif ncbi.is_report(headings) and layout.copies is None:

@@ -199,3 +199,17 @@ def test_a_header_may_repeat_itself_but_not_disagree(read, line):
 def test_one_of_a_contig_s_lines_is_enough_to_give_its_length(read):
     bare = "##contig=<ID=chr1>\n"
     assert read(bare + VCF.replace("#CHROM", bare + "#CHROM")) == CLEAN
+
+
+@pytest.mark.parametrize(
+    "report",
+    [
+        "Chromosome name\tMolecule type\tSeq length\n1\tChromosome\t30000\n1\tChromosome\t90\n",
+        "Chromosome name\tSeq length\tRefSeq seq accession\n1\t30000\tNC_000001.1\n1\t90\tNT_000001.1\n",
+        "".join(f'\n{{"chrName": "1", "assignedMoleculeLocationType": "Chromosome", "length": {n}}}' for n in (900, 9)),
+    ],
+    ids=["with types", "without types", "JSON"],
+)
+def test_a_report_with_scaffolds_needs_its_roles(read, report):
+    with pytest.raises(ValueError, match=r"line 3: '1' is also on line 2, .*no Role column"):
+        read(report)
