@@ -11,6 +11,8 @@ from qsym._version import __version__
 from qsym.errors import KaryotypeWarning
 from qsym.report import catalog, values
 
+_REPORT_OPTIONS = ("-p", "--parameter", "-f", "--file", "-o", "--output", "--list", "-h", "--help")
+
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
@@ -41,6 +43,18 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _with_shielded_values(words: Sequence[str]) -> list[str]:
+    """Put a space before each value of -p, or argparse would take one such as -1e-5 for an option."""
+    shielded = list(words)
+    for place, word in enumerate(words[:-2]):
+        is_parameter = word == "-p" or (word.startswith("--p") and "--parameter".startswith(word))
+        value = words[place + 2]
+        # One of our own options in that place means that the value was forgotten.
+        if is_parameter and value not in _REPORT_OPTIONS:
+            shielded[place + 2] = " " + value
+    return shielded
+
+
 def _report(arguments: argparse.Namespace) -> None:
     if arguments.list:
         for report in catalog.reports().values():
@@ -52,7 +66,7 @@ def _report(arguments: argparse.Namespace) -> None:
     parameters: dict[str, Any] = {}
     for file in arguments.file:
         parameters |= values.read_parameters(file)
-    parameters |= {key.lower(): value for key, value in arguments.parameter}
+    parameters |= {key.lower(): value.removeprefix(" ") for key, value in arguments.parameter}
 
     from qsym.report.runner import run_report  # slow to import
 
@@ -65,7 +79,7 @@ def _notebooks(arguments: argparse.Namespace) -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    arguments = _parser().parse_args(argv)
+    arguments = _parser().parse_args(_with_shielded_values(sys.argv[1:] if argv is None else argv))
     try:
         # A karyotype's warnings are logged with its notes.
         with warnings.catch_warnings(action="ignore", category=KaryotypeWarning):

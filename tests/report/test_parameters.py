@@ -4,7 +4,7 @@ import math
 import pytest
 
 from qsym.cli import main
-from qsym.report import catalog, parameters
+from qsym.report import catalog, parameters, runner
 from qsym.report.values import read_parameters
 
 CLEAN = "k: 20\nlengths: [1000, 2500000]\nmu: [1e-3, 0.5]\nfinite_length: no\npopulation: 2000\n"
@@ -103,6 +103,11 @@ def test_the_notebook_refuses_what_papermill_only_warns_of():
         ("segregation -p repairs [0,2]", "repairs must be a probability"),
         ("genome -p genome humna", "did you mean 'human'"),
         ("genome -p genome human", "sex"),
+        ("genome -p epsilon -1e-5", "epsilon must be above 0 and at most 1, not -1e-05"),
+        ("genome -p k 20 --parameter epsilon -1e-5", "epsilon must be above 0"),
+        ("genome --par epsilon -1,5", "epsilon must be above 0"),
+        ("paper -p k -inf", "k: '-inf' is not a number"),
+        ("paper -p k --ten", "k: '--ten' is not a number"),
     ],
 )
 def test_a_bad_parameter_is_refused_in_one_line_before_any_work(tmp_path, capsys, arguments, message):
@@ -110,6 +115,15 @@ def test_a_bad_parameter_is_refused_in_one_line_before_any_work(tmp_path, capsys
     (line,) = capsys.readouterr().err.splitlines()
     assert message in line
     assert not (tmp_path / "out").exists()
+
+
+def test_a_value_may_begin_with_a_dash_but_not_be_forgotten(monkeypatch, capsys):
+    monkeypatch.setattr(runner, "run_report", lambda name, given, folder: given)
+    assert main(["report", "-p", "genome", "-old.fa", "-p", "exclude", "--", "genome"]) == 0
+    assert capsys.readouterr().out == "{'genome': '-old.fa', 'exclude': '--'}\n"
+    with pytest.raises(SystemExit):
+        main(["report", "genome", "-p", "genome", "-o", "out"])
+    assert "expected 2 arguments" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("start", ["chr17", "[chr17]", "{chr17: 1}", {"chr17": 1}])
