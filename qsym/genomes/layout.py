@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from qsym._text import parse_number
 from qsym.genomes.lengths import UNIT, bases_in
@@ -21,6 +21,7 @@ START, END = (re.compile(rf"{_THING}?(?:{word})(?:pos|position)?") for word in (
 # What R and pandas call the first columns if they were given no names.
 _UNNAMED = {("x",): ["length"], ("0",): ["length"], ("v1", "v2"): ["name", "length"], ("0", "1"): ["name", "length"]}
 _LENGTH = re.compile(rf"(?:total)?{_THING}?(?:length|len|size)s?(?:in)?({UNIT})?|({UNIT})")
+_UNIT_ALONE = re.compile(rf"(?:in)?({UNIT})")
 _COPIES = re.compile(rf"(?:n|no|num|number)?(?:of)?{_THING}?cop(?:y|ies)(?:number|no|count|percell)?|ploidy")
 _NUMERIC = re.compile(rf"[+-]?\d[\d\s.,'’_]*(?:e[+-]?\d+)?\s?(?:{UNIT})?", re.IGNORECASE)
 
@@ -79,6 +80,9 @@ def find_layout(lines: Sequence[str], listing: Listing) -> Layout:
         readings = _readings(line)
         if not is_comment(line) and _is_data(readings, layout):
             break
+        if layout and (unit := _unit_under_header(line, layout)):
+            layout = _with_unit(layout, unit, index + 1, listing)
+            continue
         below = lines[index + 1] if index + 1 < len(lines) else ""
         readings = readings or {delimiter: [line.strip('" ')] for delimiter in _readings(below)}
         headers = (
@@ -116,6 +120,29 @@ def _is_data(readings: dict[str, list[str]], layout: Layout | None) -> bool:
         cells = readings.get(layout.delimiter, [])
         return len(cells) > layout.length and is_numeric(cells[layout.length])
     return any(is_numeric(cells[1]) and identify(cells[0])[0] is not Kind.UNKNOWN for cells in readings.values())
+
+
+def _unit_under_header(line: str, layout: Layout) -> str:
+    """The unit of the lengths, if the line is a row of units. With only ``,Mb`` it would pass for a header."""
+    cells = _readings(line).get(layout.delimiter, [line])
+    words = [squash(cell) for cell in cells]
+    if len(words) == 1:  # spaces leave no trace of the empty cells
+        unit = words[0]
+    elif layout.length < len(words) <= layout.width:
+        unit = words[layout.length]
+        name = words[layout.name] if layout.name < len(words) else ""
+        if _NAME.fullmatch(name) or identify(name)[0] is Kind.CHROMOSOME:
+            return ""
+    else:
+        return ""
+    match = _UNIT_ALONE.fullmatch(unit)
+    return match[1] if match else ""
+
+
+def _with_unit(layout: Layout, unit: str, line: int, listing: Listing) -> Layout:
+    if layout.unit and bases_in(layout.unit) != bases_in(unit):
+        raise listing.error(f"this row of units disagrees with the heading {layout.header[layout.length]!r}", line)
+    return replace(layout, start=line, unit=unit)
 
 
 def _with_row_names(header: list[str], below: str, delimiter: str) -> list[str]:

@@ -95,7 +95,7 @@ def _read_intervals(lines: Sequence[str], layout: Layout, begin: int, listing: L
     """A sequence is as long as its intervals reach, if they cover it."""
     intervals = defaultdict(list)
     for line, cells, end in _rows(lines, layout, listing):
-        intervals[cells[layout.name]].append((listing.length(cells[begin], line), end, line))
+        intervals[cells[layout.name]].append((listing.length(cells[begin], line, layout.unit), end, line))
     for name, spans in intervals.items():
         covered = 0
         for start, end, line in sorted(spans):

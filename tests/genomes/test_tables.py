@@ -76,6 +76,8 @@ def test_what_may_have_been_overlooked_warns(read, text, warning):
         ("chr1\t230.000\n", "line 1: the length '230.000' is ambiguous"),
         ("name;Mb\nchr1;248,956\n", "line 2: the length '248,956' is ambiguous"),
         ("name,length (cM)\nchr1,120\n", "line 1: .*in bp, kb or Mb"),
+        ("name,length (kb),copies\n,Mb,\nchr1,5,2\n", "line 2: this row of units disagrees with the heading"),
+        ("name,length,copies\n,cM,\nchr1,5,2\n", "line 2: the length 'cM' is not a number"),
         ("name,length,size\nchr1,5,6\n", "line 1: the columns 'length' and 'size' mean the same"),
         ("name,length,,\nchr1,230,218\n", "line 2: 3 cells where 2 were expected"),
         ("chr1,230,218\n", "line 1: cannot tell what the third cell"),
@@ -93,3 +95,18 @@ def test_what_may_have_been_overlooked_warns(read, text, warning):
 def test_errors_name_the_line_and_the_cause(read, text, message):
     with pytest.raises(ValueError, match=f"^genome.txt.*{message}"):
         read(text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "name,length,copies\n,Mb,\nchr1,2.5,3\n",
+        "name\tlength\tcopies\n\t(bp)\tper cell\nchr1\t2500000\t3\n",
+        "name;copies;length (kb)\n-;-;[kb]\nchr1;3;2500\n",
+        "length,name,copies\nin Mb,,\n2.5,chr1,3\n",
+        "name length copies\n     (Mb)\nchr1 2.5    3\n",
+        "Chromosome length\nchr Mb copies\nchr1 2.5 3\n",
+    ],
+)
+def test_a_row_of_units_belongs_to_the_header(read, text):
+    assert read(text) == Karyotype([2_500_000], 3)
