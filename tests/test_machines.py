@@ -147,3 +147,11 @@ def test_a_store_works_with_no_locks_and_is_still_one_runs_alone(tmp_path, monke
         qsym.sweep(model(), {"mu": [1, 2]}, store=path)
     running.close()
     xr.testing.assert_identical(qsym.sweep(model(), {"mu": [1, 2]}, store=path), first)
+
+
+@pytest.mark.parametrize("name", ["a?b#%41.store", ":memory:", "file:store"])
+def test_a_store_opens_on_a_drive_whose_uri_names_a_server(tmp_path, monkeypatch, name):
+    monkeypatch.setattr(Path, "as_uri", lambda path: f"file://server/share/{path.name}")  # as on Windows
+    monkeypatch.chdir(tmp_path)
+    qsym.sweep(model(), {"mu": [1, 2]}, store=name)
+    assert list(tmp_path.iterdir()) == [tmp_path / name]

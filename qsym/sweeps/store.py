@@ -46,11 +46,12 @@ class Store:
         self._path.parent.mkdir(parents=True, exist_ok=True)
         # With no locks, SQLite makes a folder beside the store. Only one run can do that, on a network drive too.
         self._marker = Path(f"{self._path.resolve()}.lock")
-        address = self._path.resolve().as_uri() + "?vfs=unix-dotfile" * (
-            self._marker.is_dir() or not _has_locks(self._path.parent)
-        )
+        uses_marker = self._marker.is_dir() or not _has_locks(self._path.parent)
+        # Only a URI can ask for that. Otherwise the path stays plain, since SQLite refuses the file://server/… that
+        # a network drive becomes on Windows.
+        address = self._path.resolve().as_uri() + "?vfs=unix-dotfile" if uses_marker else self._path.resolve()
         with self._explained():
-            self._database = database = sqlite3.connect(address, timeout=0, isolation_level=None, uri=True)
+            self._database = database = sqlite3.connect(address, timeout=0, isolation_level=None, uri=uses_marker)
             database.execute("PRAGMA locking_mode = EXCLUSIVE")  # the lock lasts until the connection closes
             database.execute("BEGIN EXCLUSIVE")
             self.description = self._read_description(database)
