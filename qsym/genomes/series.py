@@ -45,11 +45,14 @@ def _unphased(listing: Listing, voters: list[Record]) -> Iterator[Record]:
 def _numbered_haplotypes(listing: Listing, voters: list[Record]) -> Iterator[Record]:
     """Chr1.1, Chr1.2, Chr2.1 and so on. Versions, contigs and parts are numbered so too, hence the conditions."""
     families: dict[str, list[Record]] = defaultdict(list)
+    in_pieces = set()
     for record in voters:
         if record.kind is Kind.UNKNOWN and not record.unphased and (match := _NUMBERED.fullmatch(record.name)):
             if int(match[2]) > _MOST_HAPLOTYPES:
-                return
+                in_pieces.add(match[1])
             families[match[1]].append(record)
+    for name in in_pieces:
+        del families[name]
     sets = [family for family in families.values() if len(family) > 1]
     if len(sets) < 2 or 2 * sum(map(bases, sets)) <= bases(voters):
         return

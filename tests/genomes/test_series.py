@@ -153,3 +153,7 @@ def test_numbered_pairs_may_be_halves(genome):
 )
 def test_other_numbers_are_not_haplotypes(genome, records):
     assert genome(records, include="*").count("=") == records.count("=")
+
+
+def test_a_stray_record_s_number_does_not_hide_the_haplotypes(genome):
+    assert genome("1.1=9 1.2=9 1.3=9 2.1=8 2.2=8 2.3=8 bac7_25=.01") == "1=9×3 2=8×3"
