@@ -41,11 +41,18 @@ def cores() -> int:
 
 
 def free_memory() -> int:
-    process, rooms = psutil.Process(), [psutil.virtual_memory().available]
+    """What this process and its threads may still take."""
+    process, rooms = psutil.Process(), [shared_memory()]
     own = process.memory_info()
     if hasattr(process, "rlimit"):  # ulimit -v and -d
         for kind, used in ((psutil.RLIMIT_AS, own.vms), (psutil.RLIMIT_DATA, own.data)):
             rooms += [limit - used for limit in process.rlimit(kind)[:1] if limit != psutil.RLIM_INFINITY]
+    return max(0, int(min(rooms)))
+
+
+def shared_memory() -> int:
+    """What several processes may still take together. ulimit plays no part, since it binds each of them alone."""
+    own, rooms = psutil.Process().memory_info(), [psutil.virtual_memory().available]
     for group in set(_cgroups("memory")):
         for limit, usage, prefix in _MEMORY_FILES:
             if (words := _words(group / limit)) and words[0].isdigit() and int(words[0]) < 2**60:
@@ -58,6 +65,8 @@ def free_memory() -> int:
     return max(0, int(min(rooms)))
 
 
-def require_memory(work: str, needed: int, advice: str) -> None:
-    if needed > (free := free_memory()):
+def require_memory(work: str, needed: int, advice: str, *, is_shared: bool = False) -> None:
+    """Refuse work that cannot fit in this process or, if it `is_shared`, in several processes together."""
+    free = shared_memory() if is_shared else free_memory()
+    if needed > free:
         raise TooLargeError(f"{work} needs about {needed / 1e9:,.1f} GB, but {free / 1e9:,.1f} GB are free; {advice}")

@@ -6,15 +6,19 @@ import os
 import pickle
 import subprocess
 import sys
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
+from types import SimpleNamespace
 
 import h5py
 import numpy as np
+import psutil
 import pytest
 import xarray as xr
 
 import qsym
 from qsym import _resources
+from qsym.simulation.scheduling import choose_pool
 from qsym.sweeps.store import Store
 from support import model
 
@@ -115,6 +119,25 @@ def test_ulimit_is_seen_before_memory_is_taken():
     command = ["bash", "-c", 'ulimit -v 4000000; exec "$@"', "-", sys.executable, "-c", script]
     ended = subprocess.run(command, env=os.environ | {"OPENBLAS_NUM_THREADS": "1"}, capture_output=True, text=True)
     assert "TooLargeError: simulating 1 population at a time needs about 4.8 GB" in ended.stderr
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems do not enforce it")
+@pytest.mark.parametrize("kind", ["RLIMIT_AS", "RLIMIT_DATA"])
+def test_ulimit_binds_each_worker_process_alone(monkeypatch, kind):
+    gigabyte, used = 10**9, psutil.Process().memory_info()
+    limit = (used.vms if kind == "RLIMIT_AS" else used.data) + 3 * gigabyte
+
+    def rlimit(_, asked):
+        return (limit if asked == getattr(psutil, kind) else psutil.RLIM_INFINITY, psutil.RLIM_INFINITY)
+
+    monkeypatch.setattr(psutil.Process, "rlimit", rlimit)
+    monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(available=10 * gigabyte))
+    monkeypatch.setattr(_resources, "_cgroups", lambda _: [])
+    with ProcessPoolExecutor(8) as processes, ThreadPoolExecutor(8) as threads:
+        assert choose_pool(processes, None, 4, 2 * gigabyte) is processes
+        for pool, jobs, size, free in ((threads, 4, 2, 3), (processes, 1, 4, 3), (processes, 6, 2, 10)):
+            with pytest.raises(qsym.TooLargeError, match=f"about {jobs * size}.0 GB, but {free}.0 GB"):
+                choose_pool(pool, None, jobs, size * gigabyte)
 
 
 def test_a_locked_result_opens_and_a_failed_import_is_named(tmp_path, monkeypatch):

@@ -48,13 +48,23 @@ def choose_pool(executor: Any, workers: int | None, jobs: int, bytes_each: int) 
         raise ValueError("give workers or an executor, not both: an executor has its own number of workers")
     if is_client(executor):
         _require_cluster_memory(executor, jobs, bytes_each)
-    elif isinstance(executor, ThreadPoolExecutor | ProcessPoolExecutor):
+    elif isinstance(executor, ProcessPoolExecutor):
+        _require_process_memory(min(getattr(executor, "_max_workers", 1), jobs), bytes_each)
+    elif isinstance(executor, ThreadPoolExecutor):
         local_workers(getattr(executor, "_max_workers", 1), jobs, bytes_each)
     elif hasattr(executor, "get_executor"):
         return executor.get_executor(pure=False)
     elif not isinstance(executor, Executor):
         raise TypeError(_checks.complaint("executor", executor, "a concurrent.futures executor or a Dask Client"))
     return executor
+
+
+def _require_process_memory(processes: int, bytes_each: int) -> None:
+    """Each worker inherits this process's ulimit for itself, and all of them share the machine."""
+    advice = "use a smaller population"
+    _resources.require_memory("simulating one population", bytes_each, advice)
+    work = f"simulating {processes} populations at a time"
+    _resources.require_memory(work, processes * bytes_each, f"{advice} or fewer workers", is_shared=True)
 
 
 def _require_cluster_memory(client: Any, jobs: int, bytes_each: int) -> None:
