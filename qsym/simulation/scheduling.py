@@ -124,6 +124,17 @@ def _interruptions() -> Iterator[list[int]]:
             signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
+def _start_workers(pool: Any) -> None:
+    """Make a new process pool start its workers from this thread, which a first task does.
+
+    A forked worker inherits every lock as it stands, but only the thread that forked. If the courier's thread forked
+    while this one held a lock, such as `cached_property`'s, the worker would wait for that lock for ever.
+    """
+    if isinstance(pool, ProcessPoolExecutor) and not getattr(pool, "_processes", None):
+        with contextlib.suppress(Exception):  # the courier meets the same fault, and explains it
+            pool.submit(int)
+
+
 def run_jobs(
     jobs: Iterable[tuple[Hashable, Job]], count: int, pool: Any
 ) -> Generator[list[tuple[Any, Result]], None, None]:
@@ -141,6 +152,8 @@ def run_jobs(
         if stopped.is_set():
             raise CancelledError
 
+    if count:
+        _start_workers(pool)
     with contextlib.ExitStack() as stack:
         interruptions = stack.enter_context(_interruptions())
         bar = stack.enter_context(progress_bar("simulating", total=count))

@@ -1,11 +1,12 @@
 """Sweeps on other processes: batches, Ctrl-C, and workers that go away."""
 
+import multiprocessing
 import os
 import signal
 import subprocess
 import sys
 import threading
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -97,6 +98,22 @@ def test_the_thread_that_ctrl_c_strikes_never_holds_a_futures_lock(monkeypatch):
         qsym.sweep(model(), AXES, simulate=SHORT | {"replicates": 5}, executor=executor)
     assert threads
     assert threading.current_thread() not in threads
+
+
+def test_a_forking_pool_starts_its_workers_from_the_calling_thread(monkeypatch):
+    threads, fork = [], os.fork
+    monkeypatch.setattr(os, "fork", lambda: threads.append(threading.current_thread()) or fork())
+    settings = SHORT | {"replicates": 2}
+    expected = qsym.sweep(model(), AXES, simulate=settings)
+    with ProcessPoolExecutor(2, multiprocessing.get_context("fork")) as pool:
+        xr.testing.assert_identical(qsym.sweep(model(), AXES, simulate=settings, executor=pool), expected)
+    assert threads == [threading.current_thread()] * 2
+
+
+def test_a_process_pool_that_was_shut_down_is_named():
+    (pool := ProcessPoolExecutor(1)).shutdown()
+    with pytest.raises(WorkersLostError, match="closed"):
+        qsym.simulate(model(), **SHORT, executor=pool)
 
 
 def test_a_script_with_no_main_guard_fails_and_names_it(tmp_path):
