@@ -13,7 +13,7 @@ import qsym
 from qsym import Karyotype, Model, Schedule
 from qsym.numeric.factored import compressed
 from reference import fates
-from support import assert_within_errors, model, plain, schedules, small_models
+from support import TUMOUR, assert_within_errors, model, plain, schedules, small_models
 
 SHAPES = [([3, 1], [2, 1]), ([2], [3]), ([1, 2, 3], [1, 1, 2])]
 HUMAN = Model(Karyotype.preset("human", sex="XX"), mu=0.5)
@@ -106,6 +106,21 @@ def test_mismatches_drawn_ahead_do_not_cross_a_change(finite_length):
     assert 1 < loss.min() < loss.max() < 1.1
     chance = -math.expm1(-0.2)  # of a division within the storm
     assert abs(loss.count() / 400 - chance) < 4 * math.sqrt(chance * (1 - chance) / 400)
+
+
+@pytest.mark.parametrize("karyotype", [HUMAN.karyotype, Karyotype([3e9, 1e9], 2)])
+def test_times_before_the_stage_that_first_changes_copies(karyotype):
+    calm = TUMOUR.replace(karyotype=karyotype, missegregation=0, epsilon=1e-11)
+    early = {0: calm, 5: calm.replace(epsilon=1e-10)}
+    whole = Schedule(early | {20: calm.replace(missegregation=0.05)})
+
+    def simulate(process, duration):
+        return qsym.simulate(process, duration=duration, population=20, seed=1, census=True, sample=3)
+
+    for solve in (qsym.census, qsym.lineage, simulate):
+        found = solve(whole, 10)
+        assert found.sizes["count"] == 9
+        xr.testing.assert_allclose(found.isel(count=slice(3)), solve(Schedule(early), 10))
 
 
 def test_a_schedule_is_saved_replayed_shown_and_shaded(tmp_path):

@@ -83,10 +83,13 @@ def at_infinity(model: Model, fitness: float, counts: Array, method: str, error:
 
 def all_copies(model: Model, viable_copies: Array, copies: Array | None) -> tuple[Array, Array]:
     """Both kinds of share, over all of the model's counts."""
-    padding = [(0, 0), (0, 0), (0, counts_shape(model)[1] - viable_copies.shape[2])]
-    viable_copies = as_shares(np.pad(viable_copies, padding))
+
+    def widened(shares: Array) -> Array:
+        return as_shares(np.pad(shares, [(0, 0), (0, 0), (0, counts_shape(model)[1] - shares.shape[2])]))
+
+    viable_copies = widened(viable_copies)
     fixed = certain(model, model.karyotype.copies) + 0 * viable_copies  # keeps the NaN
-    return viable_copies, fixed if copies is None else copies
+    return viable_copies, fixed if copies is None else widened(copies)
 
 
 def joined(model: Model, parts: Sequence[Course], places: Indices | slice = _ALL) -> Course:
