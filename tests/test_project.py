@@ -59,6 +59,7 @@ def test_a_question_passes_through_numeric_once():
     order = [
         "formulas",
         "linear",
+        "logarithms",
         "series",
         "substochastic",
         "division",

@@ -122,7 +122,7 @@ def trajectory(model: Model | Schedule | SequenceModel, times: ArrayLike, start:
     else:
         stages = as_schedule(model).stages(times.max())
         founder, (distinct, places) = founder_of(stages[0].model, start), np.unique(times, return_inverse=True)
-        shares, means, _ = zip(*answer("trajectory", stages, founder, distinct), strict=True)
+        shares, means, *_ = zip(*answer("trajectory", stages, founder, distinct), strict=True)
         fitness = np.concatenate(means)[places]
         fractions = np.concatenate(shares)[places].reshape(-1, *np.add(model.karyotype.copies, 1))
         axes, described = _axes(stages[0].model), attributes(model, founder)

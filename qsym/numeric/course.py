@@ -12,6 +12,7 @@ from qsym.numeric.formulas import Array, Indices
 from qsym.schedule import Stage
 
 _ALL = slice(None)
+_RAREST = 1e-290  # among rarer cells than this, underflow would spoil the shares
 
 
 class Course(NamedTuple):
@@ -55,14 +56,23 @@ def as_shares(cells: Array) -> Array:
     return np.divide(cells, totals, out=np.full(cells.shape, np.nan), where=totals > 0)
 
 
-def of_fractions(model: Model, fractions: Array, fitness: Array, log_growth: Array) -> Course:
-    """From z(m) at each time."""
-    fractions = fractions.reshape(-1, *np.add(model.karyotype.copies, 1))
-    viable = fractions[(slice(None), *[slice(-1)] * (fractions.ndim - 1))]
-    cells = np.zeros((len(fractions), *counts_shape(model)))
+def of_fractions(
+    model: Model, fractions: Array, fitness: Array, log_growth: Array, log_fractions: Array | None = None
+) -> Course:
+    """From z(m) at each time. Its logarithm, if known, gives the shares among viable cells however rare they are."""
+    shape, groups = np.add(model.karyotype.copies, 1), tuple(range(1, len(model.karyotype.copies) + 1))
+    viable_part = (slice(None), *[slice(-1)] * len(groups))
+    viable = fractions.reshape(-1, *shape)[viable_part]
+    viable_share = viable.sum(axis=groups, keepdims=True)
+    if log_fractions is None:
+        viable = viable * (viable_share > _RAREST)
+    else:
+        logs = log_fractions.reshape(-1, *shape)[viable_part]
+        viable = np.exp(logs - logs.max(axis=groups, keepdims=True, initial=-1e300))
+    cells = np.zeros((len(viable), *counts_shape(model)))
     for g, n in enumerate(model.karyotype.copies):
-        cells[:, g, n:0:-1] = viable.sum(axis=tuple({*range(1, viable.ndim)} - {g + 1}))
-    return Course(fitness, cells[:, 0].sum(axis=1), log_growth, as_shares(cells), "whole distribution")
+        cells[:, g, n:0:-1] = viable.sum(axis=tuple({*groups} - {g + 1}))
+    return Course(fitness, viable_share.ravel(), log_growth, as_shares(cells), "whole distribution")
 
 
 def split_counts(model: Model, counts: Array) -> tuple[Array, Array | None]:

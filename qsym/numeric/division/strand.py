@@ -12,7 +12,8 @@ import scipy
 from qsym.model import Model
 from qsym.numeric.formulas import Array, Indices, clean_template, site_errors
 
-_NEGLIGIBLE = math.log(1e-30)
+_NEGLIGIBLE = 1e-30
+RARE_RETURN = f"at finite length, back mutations rarer than {_NEGLIGIBLE:g} are left out, and here they could decide"
 
 
 def daughters(model: Model, inherits_lesions: bool = False) -> dict[float, int]:
@@ -34,9 +35,16 @@ def strand_states(model: Model, group: int) -> int:
             f = wrong / length
             clean_again = wrong * math.log(f / others) + (length - wrong) * math.log1p(-f)
             viable = wrong * math.log(model.epsilon / others) if model.epsilon else -math.inf
-            if max(clean_again, viable) < _NEGLIGIBLE:
+            if max(clean_again, viable) < math.log(_NEGLIGIBLE):
                 return wrong + 1
     return length + 1
+
+
+def neglected_chance(model: Model) -> float:
+    """A bound on the back mutations that `strand_states` leaves out."""
+    lengths = enumerate(model.karyotype.lengths)
+    is_cut_short = model.finite_length and any(strand_states(model, g) <= length for g, length in lengths)
+    return _NEGLIGIBLE if is_cut_short and model.mu else 0.0
 
 
 def strand_kernel(model: Model, group: int, q: float, states: int) -> Array:

@@ -15,6 +15,7 @@ from qsym.errors import AccuracyError, TooLargeError
 from qsym.model import Model, founded_by
 from qsym.numeric.closed_form import lethal, peak
 from qsym.numeric.course import Course, during, joined
+from qsym.numeric.division.strand import RARE_RETURN, neglected_chance
 from qsym.numeric.factored import product
 from qsym.numeric.factored import tensor_train as tt
 from qsym.numeric.factored.cohorts import Cohorts
@@ -34,6 +35,7 @@ _FEW_STAGES = 5  # with more, the aimed error grows in proportion
 _UNSEEN = 0.04  # of k × the tolerance; an allowance from comparisons with exact solutions
 _FASTEST_GAIN = 30  # in accuracy, from one run to the next; more would be chance agreement
 _TINY = 2_000  # classes; where copies change no other solver serves these, and fine rounding costs them little
+_SAFE_SHARE = 1e-12  # neglected back mutations cannot show if their descendants stay below this share
 _PROBES = 16  # times at which runs are compared, besides those asked for
 
 
@@ -153,6 +155,7 @@ def _run(legs: list[_Leg], start: Sequence[int], digits: int) -> Course:
     founders = [[factor.founder[next(iter(rule))] for factor in first.factors] for rule in first.rules]
     train = tt.of_products(founders, np.eye(len(first.rates))[int(not all(start)) :: 2], norm.scales)
     standing, log_size, parts = founder(broad, start), 0.0, []
+    neglected, log_rarest = neglected_chance(broad), 0.0
     with progress_bar(
         f"census, rounding at {norm.tolerance:g}", sum(most_steps(_span(leg.stage)) for leg in legs)
     ) as bar:
@@ -164,6 +167,10 @@ def _run(legs: list[_Leg], start: Sequence[int], digits: int) -> Course:
             )
             parts.append(joined(broad, [tally.course("compressed")], slice(-1)))
             standing = tally.last()
+            log_share = standing.log_viable - standing.log_cells
+            if neglected and log_share - log_rarest > math.log(_SAFE_SHARE / neglected):
+                raise AccuracyError(RARE_RETURN)
+            log_rarest = min(log_rarest, log_share)
     return joined(broad, parts)
 
 

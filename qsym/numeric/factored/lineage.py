@@ -18,7 +18,7 @@ from qsym.numeric.factored.factors import factors_of, rules_of
 from qsym.numeric.factored.lethal import require_seeded
 from qsym.numeric.factored.tally import founder
 from qsym.numeric.formulas import Array, Indices, line_of_copies
-from qsym.numeric.linear import reached
+from qsym.numeric.logarithms import log_of, log_powers, log_product
 from qsym.schedule import Stage, widest
 
 MAX_DIVISIONS = 1e15
@@ -48,31 +48,21 @@ def _while_alive(stages: list[Stage], start: Sequence[int], divisions: Indices) 
     by_group, followed = list(zip(*by_model, strict=True)), {}
     for factors in progress("lineage", dict.fromkeys(by_group)):
         own, parts = dict(zip(models, factors, strict=True)), []
-        state, log_size = factors[0].founder[firsts[models[0]]], 0.0
+        state, log_size = log_of(factors[0].founder[firsts[models[0]]])[:, None], 0.0
         for model, before, last, following in stretches(stages, divisions):
+            factor = own[model]
             if model.survival is not None:
-                require_seeded(own[model], firsts[model], last)
-            later, logs = _scaled_powers(own[model].viable[firsts[model]], state, np.append(before, last))
-            with np.errstate(divide="ignore"):
-                parts.append(np.log(later[:-1] @ own[model].counts.T) + logs[:-1, None] + log_size)
-            state, log_size = own[model].viable[firsts[following]] @ later[-1], log_size + logs[-1]
+                require_seeded(factor, firsts[model], last)
+            exponents = np.append(before, last)
+            later, offsets = log_powers(
+                log_of(factor.viable[firsts[model]]), state.repeat(len(exponents), 1), exponents
+            )
+            counted = log_product(log_of(factor.counts), later[:, :-1])
+            parts.append(counted.T + offsets[:-1, None] + log_size)
+            state = log_product(log_of(factor.viable[firsts[following]]), later[:, -1:])
+            log_size += offsets[-1]
         followed[factors] = np.concatenate(parts)
     return np.stack([followed[factors] for factors in by_group], axis=1)
-
-
-def _scaled_powers(matrix: Array, vector: Array, exponents: Indices) -> tuple[Array, Array]:
-    """[exponent, row], and the logarithm of what each has been divided by."""
-    results, logs, log_power = np.tile(vector, (len(exponents), 1)), np.zeros(len(exponents)), 0.0
-    matrix = matrix * reached(matrix > 0, vector > 0)  # classes that are never reached must not set the scale
-    for bit in range(int(exponents.max()).bit_length()):
-        chosen = exponents >> bit & 1 == 1
-        moved = results[chosen] @ matrix.T
-        sizes = moved.max(axis=1, initial=1e-300)
-        results[chosen], logs[chosen] = moved / sizes[:, None], logs[chosen] + log_power + np.log(sizes)
-        matrix = matrix @ matrix
-        size = matrix.max(initial=1e-300)
-        matrix, log_power = np.where(matrix > 1e-150 * size, matrix / size, 0), 2 * log_power + np.log(size)
-    return results, logs
 
 
 def _by_chromosomes(stages: list[Stage], start: Sequence[int], divisions: Indices) -> Array:

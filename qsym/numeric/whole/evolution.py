@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,12 +11,14 @@ from qsym._progress import progress
 from qsym.errors import AccuracyError, TooLargeError
 from qsym.numeric.formulas import Array
 from qsym.numeric.linear import reached
+from qsym.numeric.logarithms import log_of
 from qsym.numeric.series import Mixture, most_steps
 
-MAX_DIVISIONS = 1e9  # rounding grows as Λt × 1e-16
+MAX_CYCLES = 1e9  # rounding grows as Λt × 1e-16
 MAX_WORK = 2e11
 MAX_VALUES = 1e8
-_DENSE_SIZE = 1_500
+DENSE_SIZE = 1_500
+TAYLOR_TERMS = 24  # 2^25/25! is below rounding
 _BLOCK = 32
 
 
@@ -24,7 +27,7 @@ class Process:
     """`step` applies 1 + A/Λ, at a cost of about `terms`. The state ends with the `reported` fractions."""
 
     step: Callable[[Array], Array]
-    start: Array
+    log_start: Array
     fastest: float
     reported: int
     terms: int
@@ -33,9 +36,26 @@ class Process:
     goes_on: bool = False
     """Whether the whole state at the last time is needed."""
 
+    @property
+    def start(self) -> Array:
+        return np.exp(self.log_start - self.log_start.max())
+
+    def matrix(self) -> Array:
+        return np.transpose([self.step(column) for column in np.eye(self.log_start.size)])
+
     def observed(self, states: Array) -> Array:
         fractions = states[-self.reported :]
         return fractions if self.gauge is None else np.concatenate([fractions, (self.gauge @ states)[None]])
+
+
+class Evolved(NamedTuple):
+    observed: Array
+    """[time, what `Process.observed` gives], with fractions that add up to 1."""
+    log_growth: Array
+    log_last: Array
+    """The whole state at the last time, with fractions that add up to 1."""
+    log_fractions: Array | None = None
+    """Given only by a method that knows them below the range of a float."""
 
 
 def require_values(times: int, classes: int) -> None:
@@ -45,19 +65,20 @@ def require_values(times: int, classes: int) -> None:
         )
 
 
-def evolve(process: Process, times: Array) -> tuple[Array, Array, Array]:
-    """The reported fractions at each time, the logarithm of their growth, and the whole state at the last time."""
+def evolve(process: Process, times: Array) -> Evolved:
+    """In ordinary arithmetic, which drops a class that is rarer than 1e-308. `underflow` tells if that matters."""
     require_values(len(times), process.reported)
-    divisions = process.fastest * times
-    steps, size = most_steps(2 * min(divisions.max(), MAX_DIVISIONS)), process.start.size
-    dense = size <= _DENSE_SIZE and steps > size * (1 + size**2 / 1e5) and len(times) * size <= MAX_VALUES
-    if divisions.max() > MAX_DIVISIONS or (not dense and steps * (process.terms + 20_000) > MAX_WORK):
+    cycles = process.fastest * times
+    steps, size = most_steps(2 * min(cycles.max(), MAX_CYCLES)), process.start.size
+    dense = size <= DENSE_SIZE and steps > size * (1 + size**2 / 1e5) and len(times) * size <= MAX_VALUES
+    if cycles.max() > MAX_CYCLES or (not dense and steps * (process.terms + 20_000) > MAX_WORK):
         raise TooLargeError(f"times up to {times.max():g} are past the limit for this model; ask for shorter times")
-    states, log_scales, last = _by_squaring(process, divisions) if dense else _by_series(process, 2 * divisions, steps)
+    states, log_scales, last = _by_squaring(process, cycles) if dense else _by_series(process, 2 * cycles, steps)
     sizes = states[:, : process.reported].sum(axis=1)
     if not (sizes > 0).all():
         raise AccuracyError("the classes' sizes span too wide a range for floating point at times this long")
-    return states / sizes[:, None], np.log(sizes) + log_scales - divisions, last / sizes[-1]
+    log_growth = np.log(sizes) + log_scales - cycles + process.log_start.max()
+    return Evolved(states / sizes[:, None], log_growth, log_of(last) - math.log(sizes[-1]))
 
 
 def _by_series(process: Process, spans: Array, steps: int) -> tuple[Array, Array, Array]:
@@ -79,21 +100,21 @@ def _by_series(process: Process, spans: Array, steps: int) -> tuple[Array, Array
     return mixture.totals, mixture.log_scales, last.totals[0]
 
 
-def _by_squaring(process: Process, divisions: Array) -> tuple[Array, Array, Array]:
-    identity = np.eye(process.start.size)
-    matrix = np.transpose([process.step(column) for column in identity])
+def exponential(matrix: Array, states: Array, span: Array | float) -> Array:
+    """exp(span × matrix) times the states, for spans up to 1."""
+    result = states
+    for m in range(TAYLOR_TERMS, 0, -1):
+        result = states + matrix @ result * (span / m)
+    return result
 
-    def exponential(states: Array, span: Array | float) -> Array:
-        result = states
-        for m in range(24, 0, -1):  # 2^25/25! is below rounding
-            result = states + matrix @ result * (span / m)
-        return result
 
-    remainders, wholes = np.modf(divisions)
-    states = exponential(np.outer(process.start, np.ones(len(divisions))), remainders)
+def _by_squaring(process: Process, cycles: Array) -> tuple[Array, Array, Array]:
+    matrix = process.matrix()
+    remainders, wholes = np.modf(cycles)
+    states = exponential(matrix, np.outer(process.start, np.ones(len(cycles))), remainders)
     # Classes that the start never reaches must not set the scale.
-    power = exponential(identity, 1.0) * reached(matrix > 0, process.start > 0)
-    log_scales, log_power = np.zeros(len(divisions)), 0.0
+    power = exponential(matrix, np.eye(len(matrix)), 1.0) * reached(matrix > 0, process.start > 0)
+    log_scales, log_power = np.zeros(len(cycles)), 0.0
     for bit in progress("time course", range(int(wholes.max()).bit_length())):
         chosen = wholes.astype(np.int64) >> bit & 1 == 1
         states[:, chosen] = power @ states[:, chosen]

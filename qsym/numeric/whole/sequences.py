@@ -12,8 +12,10 @@ from qsym.errors import AccuracyError
 from qsym.numeric import substochastic
 from qsym.numeric.formulas import Array, Indices
 from qsym.numeric.linear import reached
-from qsym.numeric.whole.evolution import Process, evolve
+from qsym.numeric.logarithms import log_of
+from qsym.numeric.whole.evolution import Process
 from qsym.numeric.whole.symmetry import equal_states
+from qsym.numeric.whole.underflow import without_underflow
 from qsym.symbolic import symbols
 from qsym.symbolic.genomes import Aged, GenomeSpace, complement, unordered
 from qsym.symbolic.master_equations import (
@@ -106,8 +108,10 @@ class SequenceDynamics:
         self._epsilon = model.epsilon
 
     def trajectory(self, times: Array) -> Array:
-        process = Process(self._matrix.dot, self._start, self.rates.max(), self._start.size, self._matrix.size)
-        return evolve(process, times)[0] @ self._membership
+        fastest, (distinct, places) = self.rates.max(), np.unique(times, return_inverse=True)
+        process = Process(self._matrix.dot, log_of(self._start), fastest, self._start.size, self._matrix.size)
+        (evolved,) = without_underflow(lambda evolve: [evolve(process, distinct)], fastest * distinct[-1])
+        return evolved.observed[places] @ self._membership
 
     def steady_state(self, solve: Callable[..., Array] = substochastic.settled) -> Array:
         """The long-time limit, by a method that subtracts nothing. It is refused if rounding would decide it."""

@@ -1,48 +1,68 @@
 """The whole distribution over time, one stage after another."""
 
 import functools
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from qsym.errors import AccuracyError
 from qsym.model import Model, founded_by
 from qsym.numeric.closed_form import landscape, lethal
 from qsym.numeric.course import Course, during, joined, of_fractions
 from qsym.numeric.division.cell import CellDivision, RateDiagram, cells_by_dead_copies, require_kernels
 from qsym.numeric.division.group import build_groups, founder_class, group_classes, require_classes
 from qsym.numeric.division.rates import class_rates, class_survival
-from qsym.numeric.division.strand import daughters
+from qsym.numeric.division.strand import daughters, neglected_chance
 from qsym.numeric.formulas import Array, Indices
 from qsym.numeric.linear import along_axes, one_thread
-from qsym.numeric.whole.evolution import Process, evolve, require_values
+from qsym.numeric.logarithms import log_of
+from qsym.numeric.whole.evolution import Evolved, Process, require_values
+from qsym.numeric.whole.underflow import Evolve, without_underflow
 from qsym.schedule import Stage, has_lesions, widest
 
-_LOG_RANGE = 650
+
+class Part(NamedTuple):
+    """The times that fall in one stage."""
+
+    fractions: Array
+    """z(m)."""
+    mean_fitness: Array
+    log_growth: Array
+    log_fractions: Array | None
 
 
-def fractions(stages: list[Stage], start: Sequence[int], times: Array) -> list[tuple[Array, Array, Array]]:
-    """For each stage: z(m) at those of the rising `times` that fall in it, the mean fitness and the log growth."""
-    require_classes(widest(stage.model for stage in stages))
-    cells, parts, log_growth = _Cells(stages, start), [], 0.0
-    require_values(len(times), cells.fractions.size)
+def fractions(stages: list[Stage], start: Sequence[int], times: Array) -> list[Part]:
+    """At the rising `times`."""
+    broad = widest(stage.model for stage in stages)
+    require_classes(broad)
+    # Under one model, a back mutation counts most when it comes early, before a strand has gathered many errors.
+    neglected = neglected_chance(broad) if len(stages) > 1 else 0
+
+    def run(evolve: Evolve) -> list[Evolved]:
+        cells = _Cells(stages, start)
+        require_values(len(times), cells.log_fractions.size)
+        return [cells.advance(index, elapsed, evolve) for index, elapsed in enumerate(during(stages, times))]
+
     with one_thread():
-        for index, elapsed in enumerate(during(stages, times)):
-            shares, logs = cells.advance(index, elapsed)
-            parts.append((shares[:-1, :-1], shares[:-1, -1], log_growth + logs[:-1]))
-            log_growth += logs[-1]
-    if len(stages) == 1 and all(start) and not stages[0].model.finite_length:
-        _require_winner(founded_by(stages[0].model, start), log_growth, times[-1])
+        by_stage = without_underflow(run, _greatest_log_growth(stages, start), neglected)
+    parts, log_growth = [], 0.0
+    for observed, logs, _, log_fractions in by_stage:
+        exact = None if log_fractions is None else log_fractions[:-1]
+        parts.append(Part(observed[:-1, :-1], observed[:-1, -1], log_growth + logs[:-1], exact))
+        log_growth += logs[-1]
     return parts
 
 
-def _require_winner(model: Model, log_growth: float, time: float) -> None:
-    """Beyond a valley of the rates, the best class may be so rare that it underflows. Growth then falls short."""
-    if model.landscape is not None or model.survival is not None:
-        best = lethal.best_viable(model)[0] if model.lethal else landscape.winner(model)[0]
-        if best * time - log_growth > _LOG_RANGE:
-            raise AccuracyError("the class that wins in the end is at first too rare for floating point")
+def _greatest_log_growth(stages: list[Stage], start: Sequence[int]) -> float:
+    """Of any class, over the whole course. Under one model at infinite length, none outgrows the winner."""
+    (_, duration, model), *later = stages
+    if later or model.finite_length or not all(start):
+        return sum(stage.model.greatest_rate * (stage.end - stage.begin) for stage in stages)
+    if model.landscape is None and model.survival is None:
+        return -math.inf  # there is no valley, so the winner is present from the start
+    winner = lethal.best_viable if model.lethal else landscape.winner
+    return winner(founded_by(model, start))[0] * duration
 
 
 def census(stages: list[Stage], start: Sequence[int], times: Array) -> Course:
@@ -53,7 +73,7 @@ def census(stages: list[Stage], start: Sequence[int], times: Array) -> Course:
 class _Outcomes(NamedTuple):
     keys: Indices
     """In rising order: a level of the diagram × the number of classes + the class that will be handed on."""
-    cells: Array
+    log_cells: Array
 
 
 class _Cells:
@@ -68,12 +88,12 @@ class _Cells:
         self._levels = np.searchsorted(self._diagram.levels, self._diagram.rates.ravel())
         lost = np.ravel_multi_index(np.subtract(self._widest.karyotype.copies, start), shape)
         first = np.ravel_multi_index([founder_class(self._widest, g, w) for g, w in enumerate(start)], classes)
-        founder = _Outcomes(np.array([self._levels[lost] * np.prod(classes) + first]), np.ones(1))
+        founder = _Outcomes(np.array([self._levels[lost] * np.prod(classes) + first]), np.zeros(1))
         self._outcomes = {q: founder for stage in self._daughters for q in stage}
-        self.fractions = 1.0 * (np.arange(self._levels.size) == lost)
+        self.log_fractions = log_of(1.0 * (np.arange(self._levels.size) == lost))
 
-    def advance(self, index: int, elapsed: Array) -> tuple[Array, Array]:
-        """Go through a stage, which ends at the last of the times. At each: z(m) and the mean fitness; log growth."""
+    def advance(self, index: int, elapsed: Array, evolve: Evolve) -> Evolved:
+        """Go through a stage, which ends at the last of the times. At each, z(m) and the mean fitness are observed."""
         model, counts = self._stages[index].model, self._daughters[index]
         chances = list(dict.fromkeys(q for stage in self._daughters[index:] for q in stage))
         groups = [build_groups(model, q, self._diagram.caps, self._widest) for q in chances]
@@ -117,17 +137,15 @@ class _Cells:
             state[newborn if newborn.size < state.size else slice(None)] += np.concatenate(arrivals) * living
             return state
 
-        state, standing = np.zeros(len(dividing)), [self._outcomes[q] for q in chances]
-        state[places([part.keys for part in standing])] = np.concatenate(
-            [*(part.cells for part in standing), self.fractions]
+        log_state, standing = np.full(len(dividing), -np.inf), [self._outcomes[q] for q in chances]
+        log_state[places([part.keys for part in standing])] = np.concatenate(
+            [*(part.log_cells for part in standing), self.log_fractions]
         )
         terms, goes_on = sum(division.terms for division in divisions), index + 1 < len(self._stages)
-        shares, log_growth, state = evolve(
-            Process(step, state, rates.max(), rates.size, terms, gauge, goes_on), elapsed
-        )
-        *cells, self.fractions = np.split(state, bounds[1:])
-        self._outcomes = dict(zip(chances, map(_Outcomes, keys, cells), strict=True))
-        return shares, log_growth
+        evolved = evolve(Process(step, log_state, rates.max(), rates.size, terms, gauge, goes_on), elapsed)
+        *log_cells, self.log_fractions = np.split(evolved.log_last, bounds[1:])
+        self._outcomes = dict(zip(chances, map(_Outcomes, keys, log_cells), strict=True))
+        return evolved
 
 
 def _told_apart(models: Sequence[Model]) -> Array:
