@@ -11,10 +11,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils
 from numba.extending import intrinsic
-
-from qsym._cache import Cache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -42,9 +39,19 @@ def compiled(function: F, **options: Any) -> F:
     return _interpreted(function) if numba.config.DISABLE_JIT else numba.njit(function, error_model="numpy", **options)
 
 
+def _reference_counting(is_needed: bool) -> dict[str, bool]:
+    """The option for it is private to numba. Without the option, the same code only runs more slowly."""
+    with contextlib.suppress(ImportError):
+        from numba.core.cpu import CPUTargetOptions
+
+        if hasattr(CPUTargetOptions, "_nrt"):
+            return {"_nrt": is_needed}
+    return {}
+
+
 def inlined(function: F) -> F:
     """Compile a piece that is only called from kernels, and allocates nothing."""
-    return compiled(function, forceinline=True, no_cpython_wrapper=True, _nrt=False)
+    return compiled(function, forceinline=True, no_cpython_wrapper=True, **_reference_counting(False))
 
 
 def _intrinsic(in_python: Callable[..., Any]) -> Callable[[Any], Any]:
@@ -61,8 +68,11 @@ def kernel(depends_on: str = "", *, allocates: bool = True) -> Callable[[F], F]:
 
     def compile_lazily(function: F) -> F:
         function.__qualname__ += "_" + hashlib.sha256(depends_on.encode()).hexdigest()[:12]
-        dispatcher: Any = compiled(function, nogil=True, _nrt=allocates)
-        with contextlib.suppress(Exception):  # such as when no folder can be written
+        dispatcher: Any = compiled(function, nogil=True, **_reference_counting(allocates))
+        # The cache needs a folder that can be written, and private names that a later numba may not have.
+        with contextlib.suppress(Exception):
+            from qsym._cache import Cache
+
             dispatcher._cache = Cache(function)
         return dispatcher
 
@@ -104,6 +114,7 @@ def stack_words(typing_context: Any) -> Any:
     """Room for four words on the stack. Nothing else can point there, so the compiler may keep them in registers."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return cgutils.alloca_once(builder, ir.IntType(64), size=4)
+        with builder.goto_entry_block():  # so that a loop takes the room only once
+            return builder.alloca(ir.IntType(64), size=4)
 
     return numba.types.CPointer(numba.uint64)(), emit

@@ -55,6 +55,20 @@ def test_cache_trouble_only_costs_time(tmp_path):
         assert start(tmp_path, "1", "0.5", "1j").communicate()[0] == f"2 1.0 2j {hits}\n"
 
 
+@pytest.mark.parametrize(
+    ("change", "files"),
+    [
+        ("del numba.core.caching.FunctionCache", 0),
+        ("sys.modules['numba.core.caching'] = None", 0),
+        ("del numba.core.cpu.CPUTargetOptions.__base__._nrt", 1),
+    ],
+)
+def test_a_numba_with_other_private_names_only_costs_time(tmp_path, change, files):
+    (tmp_path / "kernel.py").write_text(f"import sys, numba\nnumba.njit(lambda: 0)()\n{change}\n{KERNEL}")
+    assert start(tmp_path, "1").communicate()[0] == "2 0\n"
+    assert len(list(tmp_path.glob("cache/*/*"))) == files
+
+
 def results():
     lesions = model([3, 2], repair=0.5, segregation=0.9, tolerance=1)
     tumour = model([1] * 9, k=1, lethal=True, missegregation=0.05, survival=lambda _, w: 0.99**w)
