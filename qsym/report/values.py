@@ -3,6 +3,7 @@
 import itertools
 import math
 import re
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -35,7 +36,9 @@ def count(name: str, value: Any) -> Any:
             raise ValueError(f"{name}: {value!r} is ambiguous: write {match[1]}{match[3]} or {float(value):g}")
         return int(match[1] + match[3])
     value = number(name, value)
-    return int(value) if isinstance(value, float) and value.is_integer() else value
+    # A larger float may have been rounded. It stays a float, so that it can be refused as a seed.
+    is_exact = isinstance(value, float) and value.is_integer() and abs(value) < 2**sys.float_info.mant_dig
+    return int(value) if is_exact else value
 
 
 def flag(name: str, value: Any) -> bool:

@@ -25,7 +25,7 @@ def simulate(
     duration: float = Settings.duration,
     burn_in: float | None = None,
     replicates: int = Settings.replicates,
-    seed: int | None = None,
+    seed: int | float | str | None = None,
     workers: int | None = None,
     executor: Any = None,
     start: Start = None,
@@ -50,6 +50,7 @@ def simulate(
         The number of independent runs.
     seed
         Reproduces the runs, with any number of workers. If it is missing, one is drawn and stored.
+        It may be text of digits, or a whole float below 2⁵³.
     workers
         The number of threads; by default, every core.
     executor

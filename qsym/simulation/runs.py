@@ -26,7 +26,26 @@ MAX_CHROMOSOMES = 100_000
 MAX_MU = 1e6
 MAX_EVENTS = 1e14  # past that, a wait between events is lost in the rounding of the clock
 MAX_FINITE_LENGTH = 2**32 - 1
+EXACT_IN_A_DOUBLE = 2**53
+"""From here on, a double may be the rounding of another whole number."""
+_DRAWN_SEED_BITS = 49  # at most 15 digits, which is all that R and spreadsheets write of a double
 _COUNTS_AT_ONCE = 50_000
+
+
+def checked_seed(seed: Any) -> int:
+    """A seed in any form that a reader of our files may hold it: an integer, its digits, or a whole double."""
+    seed, allowed = _checks.unwrap(seed), "a whole number, 0 or more, or its digits as text"
+    if isinstance(seed, str):
+        if not seed.strip().isdecimal():
+            raise ValueError(_checks.complaint("seed", seed, allowed))
+        seed = int(seed)
+    whole = _checks.whole("seed", seed, 0, allowed)
+    if isinstance(seed, float) and whole >= EXACT_IN_A_DOUBLE:
+        raise ValueError(
+            f"the seed {seed!r} is too large to be exact as a float, so it may have been rounded; "
+            "give all its digits, as an integer or as text"
+        )
+    return whole
 
 
 @dataclass(frozen=True)
@@ -50,7 +69,7 @@ class Settings:
             population=_checks.whole("population", self.population, 1),
             duration=duration,
             replicates=_checks.whole("replicates", self.replicates, 1),
-            seed=secrets.randbits(63) if self.seed is None else _checks.whole("seed", self.seed, 0),
+            seed=secrets.randbits(_DRAWN_SEED_BITS) if self.seed is None else checked_seed(self.seed),
             census=_checks.flag("census", self.census),
             sample=_checks.whole("sample", self.sample, 0),
         )

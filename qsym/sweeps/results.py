@@ -41,7 +41,7 @@ def replay(result: xr.Dataset, *, replicate: int, **point: Any) -> xr.Dataset:
     if getattr(result, "attrs", {}).get("stream") != STREAM:
         raise ValueError("this is not the result of a simulate or a sweep that this version of qsym can run again")
     stored = {name: result.attrs[name] for name in (*SETTINGS, *OPTIONS) if name in result.attrs}
-    stored |= {"seed": int(stored["seed"]), "census": bool(stored.get("census"))}
+    stored |= {"census": bool(stored.get("census"))}
     settings = Settings(**stored, start=tuple(json.loads(result.attrs.get("start", "[]"))) or None)
     axes = list(json.loads(result.attrs.get("axes", "{}")))
     for name in point.keys() - axes:

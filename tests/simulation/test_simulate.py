@@ -6,6 +6,7 @@ import xarray as xr
 import qsym
 from qsym import DriftWarning, TooLargeError
 from qsym.simulation import population
+from qsym.simulation.runs import Settings
 from support import model
 
 QUICK = {"population": 200, "duration": 60, "replicates": 3}
@@ -32,6 +33,27 @@ def test_a_missing_seed_is_drawn_and_stored():
     first, second = (qsym.simulate(model(), **QUICK) for _ in range(2))
     assert first.attrs["seed"] != second.attrs["seed"]
     xr.testing.assert_identical(qsym.simulate(model(), **QUICK, seed=first.attrs["seed"]), first)
+
+
+def test_a_drawn_seed_survives_a_double_written_with_15_digits():
+    for _ in range(100):
+        seed = Settings().seed
+        assert float(f"{seed:.15g}") == seed
+
+
+@pytest.mark.parametrize(
+    ("given", "seed"),
+    [
+        ("0", 0),
+        (str(2**63 + 1), 2**63 + 1),
+        (xr.DataArray("4882559935849423822"), 4882559935849423822),
+        (7.0, 7),
+        (2.0**53 - 1, 2**53 - 1),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::qsym.DriftWarning")
+def test_a_seed_may_be_its_digits_or_a_whole_double(given, seed):
+    xr.testing.assert_identical(qsym.simulate(model(), **QUICK, seed=given), qsym.simulate(model(), **QUICK, seed=seed))
 
 
 @pytest.mark.parametrize("rules", [{}, {"finite_length": True}, {"landscape": lambda viable: 1 + 5 * all(viable)}])
@@ -71,6 +93,9 @@ def test_a_population_past_the_threshold_has_settled():
         ({"burn_in": 200}, "burn_in.*below the duration"),
         ({"replicates": 1.5}, "replicates"),
         ({"seed": -1}, "seed"),
+        ({"seed": "-1"}, "seed"),
+        ({"seed": "4.88256e+18"}, "seed must be a whole number, 0 or more, or its digits"),
+        ({"seed": 2.0**53}, "seed.*may have been rounded"),
         ({"workers": 0}, "workers"),
     ],
 )
