@@ -13,6 +13,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from qsym.simulation.runs import EXACT_IN_A_DOUBLE
+
 FORMAT_VERSION = 2
 _APPLICATION = int.from_bytes(b"qsym")
 
@@ -70,7 +72,12 @@ class Store:
             raise ValueError(f"{self._path} is not a qsym store; choose another path")
         if version > FORMAT_VERSION:
             raise ValueError(f"the store {self._path} has format version {version}; use a newer qsym")
-        return json.loads(database.execute("SELECT description FROM sweep").fetchone()[0]) if tables else None
+        if not tables:
+            return None
+        description = json.loads(database.execute("SELECT description FROM sweep").fetchone()[0])
+        if isinstance(description.get("seed"), str):
+            description["seed"] = int(description["seed"])
+        return description
 
     def claim(self, description: dict[str, Any]) -> None:
         """Mark a new store as this sweep's, or refuse one that is another's."""
@@ -81,6 +88,8 @@ class Store:
                     "repeat that call to resume it, or choose another path"
                 )
         elif self._database:
+            if (description.get("seed") or 0) >= EXACT_IN_A_DOUBLE:  # many readers of JSON would round it
+                description = description | {"seed": str(description["seed"])}
             with self._explained(), self._database as database:
                 database.execute("BEGIN")
                 database.execute(f"PRAGMA application_id = {_APPLICATION}")

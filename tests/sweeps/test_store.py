@@ -1,4 +1,5 @@
 import contextlib
+import json
 import resource
 import shutil
 import signal
@@ -91,6 +92,15 @@ def test_a_sweep_with_no_seed_resumes_with_the_one_it_drew(tmp_path, runs):
     first = sweep(tmp_path, seed=None)
     xr.testing.assert_identical(sweep(tmp_path, seed=None), first)
     assert len(runs) == 200
+
+
+def test_a_stores_large_seed_survives_a_reader_with_only_doubles(tmp_path, runs):
+    first = sweep(store := tmp_path / "store", seed=2**53 + 1, replicates=1)
+    with contextlib.closing(sqlite3.connect(store)) as database:
+        (description,) = database.execute("SELECT description FROM sweep").fetchone()
+    for seed in (json.loads(description, parse_int=float)["seed"], 2**53 + 1, None):
+        xr.testing.assert_identical(sweep(store, seed=seed, replicates=1), first)
+    assert len(runs) == 4
 
 
 @pytest.mark.parametrize("change", [{"seed": 2}, {"population": 51}, {"axes": {"mu": [0.2]}}])
