@@ -7,7 +7,7 @@ import scipy
 import xarray as xr
 
 from qsym.model import Model, Start, require_model
-from qsym.numeric import lineage
+from qsym.numeric.api import lineage_and_logarithm
 from qsym.numeric.formulas import Array
 from qsym.numeric.solvers import quick_divisions
 
@@ -53,19 +53,22 @@ def best_repair(model: Model, divisions: int, start: Start = None) -> tuple[floa
     """The λ that gives a `lineage` its best chance to be viable after so many divisions, and that chance.
 
     The model's own λ plays no part. The best of 21 even values is refined. It is NaN if all do equally well.
+    Logarithms are compared, so there is a best λ even where the chance rounds to 0 or to 1.
     """
     require_model(model)
 
-    def chance(repair: float) -> float:
-        return float(lineage(model.replace(repair=repair), [divisions], start)["viable"][0])
+    def log_chance(repair: float) -> float:
+        return float(lineage_and_logarithm(model.replace(repair=repair), [divisions], start)[1][0])
 
     grid = np.linspace(0, 1, 21)
-    chances = np.array([chance(repair) for repair in grid])
-    best = int(chances.argmax())
-    if np.ptp(chances) <= 1e-13 * chances[best]:
-        return math.nan, float(chances[best])
+    logs = np.array([log_chance(repair) for repair in grid])
+    best = int(logs.argmax())
+    # With death the chance is a product over divisions, each of which is rounded.
+    rounding = 1e-12 * abs(logs[best]) + (1e-13 + 1e-16 * divisions * len(model.betas) if model.lethal else 0)
+    if logs[best] == -math.inf or logs[best] - logs.min() <= rounding:
+        return math.nan, math.exp(logs[best])
     bounds = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
-    refined = scipy.optimize.minimize_scalar(lambda repair: -chance(repair), bounds=bounds, options={"xatol": 1e-4})
-    if -refined.fun > chances[best] * (1 + 1e-13):
-        return float(refined.x), float(-refined.fun)
-    return float(grid[best]), float(chances[best])
+    refined = scipy.optimize.minimize_scalar(lambda repair: -log_chance(repair), bounds=bounds, options={"xatol": 1e-4})
+    if -refined.fun > logs[best] + rounding:
+        return float(refined.x), math.exp(-refined.fun)
+    return float(grid[best]), math.exp(logs[best])

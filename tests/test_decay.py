@@ -29,3 +29,14 @@ def test_the_best_repair_for_a_stem_cell():
     repair, chance = qsym.best_repair(model, 1)
     others = [qsym.lineage(model.replace(repair=other), 1)["viable"].item() for other in np.linspace(0, 1, 201)]
     assert repair == pytest.approx(0.75, abs=1e-3) and chance >= max(others) - 1e-9
+
+
+def test_the_best_repair_where_the_chance_rounds_to_0_or_1():
+    human = Model(Karyotype.preset("human", sex="XX"), epsilon=1e-10, tolerance=1)
+    assert qsym.best_repair(human, 10_000) == (0, 0)
+    assert qsym.best_repair(human.replace(lethal=True, tolerance=np.inf, segregation=1), 10**6) == (0, pytest.approx(1))
+    # With no lesion tolerated, one division is spoilt with chance about (x (1 - λ/2))² in each group.
+    assert qsym.best_repair(human.replace(epsilon=1e-20, tolerance=0), 1) == (1, 1)
+    for tied in (human.replace(mu=0), human.replace(mu=0, lethal=True, missegregation=0.01)):
+        assert np.isnan(qsym.best_repair(tied, 1000)[0])
+    assert np.isnan(qsym.best_repair(human, 5, start={"chr1": 0})[0])

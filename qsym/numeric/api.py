@@ -209,6 +209,11 @@ def lineage(model: Model | Schedule, divisions: ArrayLike, start: Start = None) 
     >>> round(lineage(human, [50])["viable"].item(), 4)
     0.1248
     """
+    return lineage_and_logarithm(model, divisions, start)[0]
+
+
+def lineage_and_logarithm(model: Model | Schedule, divisions: ArrayLike, start: Start) -> tuple["xr.Dataset", Array]:
+    """`lineage`, and the logarithm of its ``viable``, which stays accurate where that rounds to 0 or to 1."""
     schedule = as_schedule(model)
     broad = widest(schedule.models)
     founder = founder_of(broad, start)
@@ -221,10 +226,11 @@ def lineage(model: Model | Schedule, divisions: ArrayLike, start: Start = None) 
     require_room(broad, len(counts))
     distinct, places = np.unique(counts.astype(np.int64), return_inverse=True)
     stages = schedule.stages(distinct[-1])
-    viable, counted = answer("lineage", stages, founder, distinct)
+    log_viable, counted = answer("lineage", stages, founder, distinct)
     shares = all_copies(broad, *split_counts(widest(stage.model for stage in stages), counted[places]))
-    variables = {"viable": ("division", viable[places])} | _counts("division", *shares)
-    return labelled(variables, {"division": distinct[places], **census_axes(broad)}, attributes(model, founder))
+    variables = {"viable": ("division", np.exp(log_viable[places]))} | _counts("division", *shares)
+    line = labelled(variables, {"division": distinct[places], **census_axes(broad)}, attributes(model, founder))
+    return line, log_viable[places]
 
 
 def _counts(axis: str, viable_copies: Array, copies: Array | None) -> dict[str, Any]:

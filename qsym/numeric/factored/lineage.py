@@ -26,16 +26,21 @@ _MAX_MORTAL_DIVISIONS = 1e9  # each division adds 1e-16 to the error
 
 
 def follow(stages: list[Stage], start: Sequence[int], divisions: Indices) -> tuple[Array, Array]:
-    """After each of the rising `divisions`: the chance to be viable; given that, [group, row of `Factor.counts`]."""
+    """After each of the rising `divisions`: log P(viable); given that, [group, row of `Factor.counts`]."""
     broad, later = widest(stage.model for stage in stages), divisions[divisions > 0]
     log_chances = (_while_alive if broad.lethal else _by_chromosomes)(stages, start, later)
+    log_none = log_chances[..., 0].copy()
+    log_chances[..., 0] = -np.inf
     peaks = log_chances.max(axis=2, keepdims=True).clip(-1e299)
     chances = np.exp(log_chances - peaks)
-    with np.errstate(divide="ignore"):
-        viable = np.exp((np.log(chances.sum(axis=2)) + peaks[..., 0]).sum(axis=1)).clip(0, 1)
+    by_group = log_of(chances.sum(axis=2)) + peaks[..., 0]
+    if not broad.lethal:  # a chance close to 1 is known better from its complement
+        by_group = np.where(log_none < -1, np.log1p(-np.exp(log_none.clip(max=-1))), by_group)
+    log_viable = by_group.sum(axis=1).clip(max=0)
     if divisions[0] == 0:
-        viable, chances = np.append(all(start), viable), np.concatenate([founder(broad, start).shares[None], chances])
-    return viable, chances * chances[..., 1:].any(axis=2).all(axis=1)[:, None, None]
+        log_viable = np.append(0 if all(start) else -np.inf, log_viable)
+        chances = np.concatenate([founder(broad, start).shares[None], chances])
+    return log_viable, chances * chances[..., 1:].any(axis=2).all(axis=1)[:, None, None]
 
 
 def _while_alive(stages: list[Stage], start: Sequence[int], divisions: Indices) -> Array:
@@ -82,7 +87,6 @@ def _by_chromosomes(stages: list[Stage], start: Sequence[int], divisions: Indice
         log_viable = _in_closed_form(stages, divisions)
         with np.errstate(divide="ignore"):
             log_chances = _binomial(whole_copies, log_viable, np.log(-np.expm1(log_viable)), width)
-    log_chances[..., 0] = -np.inf
     return log_chances
 
 
