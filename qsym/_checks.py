@@ -5,7 +5,7 @@ import math
 import numbers
 import reprlib
 import sys
-from collections.abc import Callable, Iterable, Mapping, Set
+from collections.abc import Callable, Iterable, Mapping, Sequence, Set
 from typing import Any, TypeVar
 
 import numpy as np
@@ -75,6 +75,16 @@ def per_group(name: str, value: Any, groups: int, check: Callable[[str, Any], T]
     if len(values) != groups:
         raise ValueError(complaint(name, values, f"one value, or one for each of the {groups} groups"))
     return tuple(check(f"{name}[{index}]", item) for index, item in enumerate(values))
+
+
+def by_name(name: str, value: Any, names: Sequence[str], others: Any) -> Any:
+    """A dict of some groups' values as a list for all; the rest keep theirs in `others`. Any other value is kept."""
+    if not isinstance(value, Mapping):
+        return value
+    for key in value.keys() - set(names):
+        raise ValueError(f"{name} names an {unknown('chromosome', key, names)}")
+    defaults = others if is_sequence(others) else [others] * len(names)
+    return [value.get(group, default) for group, default in zip(names, defaults, strict=True)]
 
 
 def table(name: str, value: Any, shape: tuple[int, ...], axes: str) -> NDArray[np.float64]:

@@ -20,9 +20,9 @@ class Karyotype:
     Parameters
     ----------
     lengths
-        Bases in one chromosome of each group, :math:`L_g`.
+        Bases in one chromosome of each group, :math:`L_g`: a list, or a dict that also gives the `names`.
     copies
-        Copies of each group, :math:`n_g`: one number, or one per group.
+        Copies of each group, :math:`n_g`: one number, one per group, or a dict by name; 1 by default.
     names
         Distinct names of the groups; ``chr1``, ``chr2``, … by default.
     assembly
@@ -44,22 +44,25 @@ class Karyotype:
 
     def __init__(
         self,
-        lengths: Sequence[int],
-        copies: int | Sequence[int] = 1,
+        lengths: Sequence[int] | Mapping[str, int],
+        copies: int | Sequence[int] | Mapping[str, int] = 1,
         names: Sequence[str] | None = None,
         *,
         assembly: str | None = None,
         notes: Sequence[str] = (),
     ) -> None:
+        if isinstance(lengths, Mapping) and names is None:
+            names, lengths = list(lengths), list(lengths.values())
         if not _checks.is_sequence(lengths):
             raise TypeError(_checks.complaint("lengths", lengths, "a list with one length per group"))
-        lengths = list(lengths)
-        if not lengths:
-            raise ValueError(_checks.complaint("lengths", lengths, "a list of at least one length"))
+        listed = list(lengths)
+        if not listed:
+            raise ValueError(_checks.complaint("lengths", listed, "a list of at least one length"))
+        names = _checked_names(names, len(listed))
         vars(self).update(
-            lengths=_checks.per_group("lengths", lengths, len(lengths), _count),
-            copies=_checks.per_group("copies", copies, len(lengths), _count),
-            names=_checked_names(names, len(lengths)),
+            lengths=_checks.per_group("lengths", listed, len(names), _count),
+            copies=_checks.per_group("copies", _checks.by_name("copies", copies, names, 1), len(names), _count),
+            names=names,
             assembly=None if assembly is None else str(assembly),
             notes=tuple(map(str, notes)),
         )
@@ -104,7 +107,7 @@ class Karyotype:
         ----------
         path
             A table of name, length and optional copies, such as ``.chrom.sizes`` or ``.fai``; BED; an NCBI report;
-            FASTA; or a SAM, VCF or GFF3 file, whose header is read. Any may be gzipped.
+            FASTA; GFF3; or a SAM or VCF file, whose header is read. Any may be gzipped.
         copies
             Copies of each autosome. By default the table's own column, or else 2.
         sex
@@ -144,13 +147,7 @@ class Karyotype:
 
     def with_copies(self, copies: int | Sequence[int] | Mapping[str, int]) -> Self:
         """The same chromosomes with other copy numbers: one for all, one per group, or some by name."""
-        if isinstance(copies, Mapping):
-            by_name = dict(zip(self.names, self.copies, strict=True))
-            for name, n in copies.items():
-                if name not in by_name:
-                    raise ValueError(_checks.unknown("chromosome", name, self.names))
-                by_name[name] = _count(f"copies[{name!r}]", n)
-            copies = list(by_name.values())
+        copies = _checks.by_name("copies", copies, self.names, self.copies)
         return type(self)(self.lengths, copies, self.names, assembly=self.assembly, notes=self.notes)
 
     def _summary(self) -> str:

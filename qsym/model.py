@@ -14,7 +14,7 @@ from qsym import _checks
 from qsym._display import Table
 from qsym.errors import TooLargeError
 from qsym.karyotype import Karyotype
-from qsym.survival import Survival, tabulated
+from qsym.survival import Survival, carried_over, tabulated
 
 MAX_LANDSCAPE_CLASSES = 2_000_000
 MAX_LANDSCAPE_SPAN = 1e305
@@ -25,6 +25,7 @@ DEATH_DEFAULTS: dict[str, Any] = {"lethal": False, "survival": None, "missegrega
 """At these values the model is the paper's, and they are left out of what is shown and stored."""
 
 Landscape = ArrayLike | Callable[[tuple[int, ...]], float]
+PerGroup = float | Sequence[float] | Mapping[str, float]
 Start = int | Sequence[int] | Mapping[str, int] | None
 
 
@@ -47,7 +48,7 @@ class Model:
         Chance that a chromosome's older strand goes to the first daughter:
         ``"random"`` (1/2), ``"immortal"`` (1) or a number between them.
     tolerance
-        Lesions that a viable chromosome may carry: 0, 1, … or ``math.inf``; one value, or one per group.
+        Lesions that a viable chromosome may carry: 0, 1, … or ``math.inf``; one value, one per group, or a dict by name.
     finite_length
         Take the lengths literally, with back mutation, and not as the limit of long sequences.
     alphabet
@@ -59,12 +60,13 @@ class Model:
         A daughter that is not viable dies at birth. `k` may then be any positive rate.
     survival
         A viable daughter lives with the product of one factor for each group. Give them as an array by group and
-        by 0 to `max_copies` viable copies; as a function of a group's name and its viable copies, which is
-        tabulated once; or as ``"laughney2015"``, the published scores of human chromosomes. It needs `lethal`.
+        by 0 to `max_copies` viable copies; as a dict of such rows by name; as a function of a group's name and its
+        viable copies, which is tabulated once; or as ``"laughney2015"``, the published scores of human
+        chromosomes. It needs `lethal`.
     missegregation
         Chance :math:`\beta`, for each chromosome of a dividing cell, that both of its sisters go to one daughter;
-        one value, or one per group. It needs `lethal` and infinite length. :math:`\epsilon` stays fixed as a cell's
-        karyotype changes.
+        one value, one per group, or a dict by name. It needs `lethal` and infinite length. :math:`\epsilon` stays
+        fixed as a cell's karyotype changes.
     max_copies
         With missegregation, a daughter that has more copies than this in any group dies at birth.
 
@@ -100,17 +102,19 @@ class Model:
         epsilon: float | None = None,
         repair: float = 1.0,
         segregation: str | float = "random",
-        tolerance: float | Sequence[float] = 0,
+        tolerance: PerGroup = 0,
         finite_length: bool = False,
         alphabet: int = 4,
         landscape: Landscape | None = None,
         lethal: bool = False,
         survival: Survival | None = None,
-        missegregation: float | Sequence[float] = 0,
+        missegregation: PerGroup = 0,
         max_copies: int = 8,
     ) -> None:
         require_karyotype(karyotype)
         finite_length = _checks.flag("finite_length", finite_length)
+        tolerance = _checks.by_name("tolerance", tolerance, karyotype.names, 0)
+        missegregation = _checks.by_name("missegregation", missegregation, karyotype.names, 0)
         tolerances = checked_tolerances(karyotype, tolerance)
         lethal = _checks.flag("lethal", lethal)
         betas = _checks.per_group("missegregation", missegregation, len(karyotype.lengths), _checks.probability)
@@ -183,13 +187,24 @@ class Model:
         return (self.tolerance,) * len(self.karyotype.lengths)
 
     def replace(self, **changes: Any) -> Self:
-        """A validated copy with some parameters changed."""
+        """A validated copy with some parameters changed. A dict by name changes only the groups that it names."""
         arguments = self._arguments()
         known = dict.fromkeys([*arguments, "mu", "epsilon", *DEATH_DEFAULTS])
         for name in changes.keys() - known:
             raise TypeError(_checks.unknown("parameter", name, known))
         if changes.keys() & {"mu", "epsilon"}:
             del arguments[self._given_rate]
+        karyotype = changes.get("karyotype", self.karyotype)
+        require_karyotype(karyotype)
+        for name in changes.keys() & {"tolerance", "missegregation"}:
+            changes[name] = _checks.by_name(name, changes[name], karyotype.names, getattr(self, name))
+        if self.survival is not None:
+            max_copies = changes.get("max_copies", self.max_copies)
+            if (karyotype.names, max_copies) != (self.karyotype.names, self.max_copies):
+                arguments["survival"] = carried_over(self.survival, self.karyotype, max_copies)
+            if isinstance(changes.get("survival"), Mapping):
+                rows = tabulated(arguments["survival"], karyotype, max_copies)
+                changes["survival"] = _checks.by_name("survival", changes["survival"], karyotype.names, rows)
         return type(self)(**arguments | changes)
 
     def to_dict(self) -> dict[str, Any]:
@@ -286,10 +301,7 @@ def require_model(model: Any) -> None:
 
 def checked_start(karyotype: Karyotype, start: Any) -> tuple[int, ...]:
     """The founding clone's viable copies in each group."""
-    if isinstance(start, Mapping):
-        for name in start.keys() - set(karyotype.names):
-            raise ValueError(f"start names an {_checks.unknown('chromosome', name, karyotype.names)}")
-        start = [start.get(name, n) for name, n in zip(karyotype.names, karyotype.copies, strict=True)]
+    start = _checks.by_name("start", start, karyotype.names, karyotype.copies)
     if start is None:
         return karyotype.copies
     viable = _checks.per_group("start", start, len(karyotype.copies), functools.partial(_checks.whole, least=0))
@@ -331,6 +343,7 @@ def checked_segregation(value: Any) -> str | float:
 
 
 def checked_tolerances(karyotype: Karyotype, tolerance: Any) -> tuple[float, ...]:
+    tolerance = _checks.by_name("tolerance", tolerance, karyotype.names, 0)
     return _checks.per_group("tolerance", tolerance, len(karyotype.lengths), _checked_tolerance)
 
 

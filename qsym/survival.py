@@ -1,7 +1,7 @@
 """The chance that a viable daughter lives, as a table by group and viable copies; and the published one."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from qsym import _checks
 from qsym.karyotype import Karyotype
 
-Survival = ArrayLike | Callable[[str, int], float] | str
+Survival = ArrayLike | Mapping[str, ArrayLike] | Callable[[str, int], float] | str
 
 # A cell lives with chance exp(c + d Σ score × copies): Laughney et al., Cell Reports (2015), with the scores of
 # Davoli et al., Cell (2013), for human chromosomes 1 to 22. The figures are as reported by the CIN_SV simulator.
@@ -39,6 +39,17 @@ def _published(karyotype: Karyotype) -> Callable[[str, int], float]:
     return lambda name, viable: math.exp(_C / len(karyotype.names) + _D * scores.get(_bare(name), 0) * viable)
 
 
+def carried_over(table: Any, karyotype: Karyotype, max_copies: Any) -> Any:
+    """A model's table as the `survival` of a changed model: the preset if it is that, or else cut to `max_copies`."""
+    table = np.asarray(table)
+    if is_human(karyotype):
+        factor = _published(karyotype)
+        published = [[factor(name, viable) for viable in range(table.shape[1])] for name in karyotype.names]
+        if np.allclose(table, published, rtol=1e-15, atol=0):
+            return PUBLISHED
+    return table[:, : int(max_copies) + 1] if max_copies in range(table.shape[1]) else table
+
+
 def tabulated(survival: Any, karyotype: Karyotype, max_copies: int) -> NDArray[np.float64]:
     """[group, viable copies], checked and read-only."""
     if isinstance(survival, str):
@@ -51,6 +62,7 @@ def tabulated(survival: Any, karyotype: Karyotype, max_copies: int) -> NDArray[n
             for name in karyotype.names
         ]
     shape = (len(karyotype.names), max_copies + 1)
+    survival = _checks.by_name("survival", survival, karyotype.names, np.ones(shape))
     table = _checks.table("survival", survival, shape, "a row for each group, by 0 to max_copies viable copies")
     for place in np.argwhere(~(np.isfinite(table) & (table >= 0)))[:1]:
         _checks.non_negative(f"survival{place.tolist()}", table[tuple(place)])

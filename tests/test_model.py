@@ -111,3 +111,20 @@ def test_names_display_as_text():
     karyotype = Karyotype([5], names=["<b>$x$"], assembly="<i>")
     assert "&lt;b&gt;<span>$</span>x" in karyotype._repr_html_()
     assert "<i>" not in Model(karyotype, mu=1)._repr_html_()
+
+
+def test_every_value_of_a_group_can_be_given_by_name():
+    karyotype = Karyotype({"long": 30, "short": 10}, copies={"short": 3})
+    assert karyotype == Karyotype([30, 10], [1, 3], ["long", "short"])
+    rules = {"mu": 1, "lethal": True, "max_copies": 3}
+    named = Model(
+        karyotype, tolerance={"long": 2}, missegregation={"short": 0.1}, survival={"long": [0, 1, 0.5, 0]}, **rules
+    )
+    survival = [[0, 1, 0.5, 0], [1, 1, 1, 1]]
+    assert named == Model(karyotype, tolerance=[2, 0], missegregation=[0, 0.1], survival=survival, **rules)
+    changed = named.replace(tolerance={"short": 1}, missegregation={"long": 0.2}, survival={"short": [0, 1, 1, 0]})
+    assert (changed.tolerances, changed.betas) == ((2, 1), (0.2, 0.1))
+    assert changed.survival.tolist() == [survival[0], [0, 1, 1, 0]]
+    for name in ("tolerance", "missegregation", "survival"):
+        with pytest.raises(ValueError, match=f"{name} names an unknown chromosome 'lnog'; did you mean 'long'"):
+            named.replace(**{name: {"lnog": 0}})

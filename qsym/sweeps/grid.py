@@ -12,6 +12,7 @@ import numpy as np
 from qsym import _checks
 from qsym.karyotype import Karyotype
 from qsym.model import DEATH_DEFAULTS, Model
+from qsym.survival import carried_over
 
 CONTINUOUS = ("k", "mu", "epsilon", "repair", "segregation")
 """The parameters that the compiled theory takes as arrays."""
@@ -44,7 +45,7 @@ class Grid:
             raise ValueError("k has no effect on a model with a landscape, so it cannot be swept")
         self.model = model
         lenient = _lenient(model).replace(lethal=model.lethal or "lethal" in axes)
-        self.axes = {name: _checked_values(lenient, name, values) for name, values in axes.items()}
+        self.axes = {name: _checked_values(model, lenient, name, values) for name, values in axes.items()}
         self.labels = {name: _labels(name, values) for name, values in self.axes.items()}
         self.shape = tuple(map(len, self.axes.values()))
         self.size = math.prod(self.shape)
@@ -102,6 +103,8 @@ def changed(model: Model, changes: dict[str, Any]) -> Model:
             karyotype = other.with_copies(karyotype.copies[0] if len(set(karyotype.copies)) == 1 else karyotype.copies)
     if "copies" in changes:
         karyotype = karyotype.with_copies(changes.pop("copies"))
+    if changes.get("survival") is not None and "max_copies" in changes:  # the axis holds tables for `model`
+        changes["survival"] = carried_over(changes["survival"], model.karyotype, changes["max_copies"])
     return model.replace(karyotype=karyotype, **changes)
 
 
@@ -122,7 +125,7 @@ def _lenient(model: Model) -> Model:
     return model.replace(landscape=None, finite_length=False, tolerance=0, mu=0, survival=None, missegregation=0)
 
 
-def _checked_values(lenient: Model, name: str, values: Any) -> list[Any]:
+def _checked_values(model: Model, lenient: Model, name: str, values: Any) -> list[Any]:
     """Plain Python values, each valid by itself. A combination that is not valid fails as a point."""
     if not _checks.is_sequence(values):
         raise TypeError(_checks.complaint(f"the axis {name}", values, "a list of values"))
@@ -135,6 +138,8 @@ def _checked_values(lenient: Model, name: str, values: Any) -> list[Any]:
         return values
 
     def plain(value: Any) -> Any:
+        if name in ("tolerance", "missegregation", "survival") and getattr(model, name) is not None:
+            value = _checks.by_name(name, value, model.karyotype.names, getattr(model, name))
         point = changed(lenient, {name: value})
         if name == "copies" and isinstance(value, int | float):
             return int(value)

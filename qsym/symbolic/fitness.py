@@ -126,6 +126,7 @@ def checked_repair(repair: Any) -> sp.Expr:
 
 
 def _checked_class(retained: Any, karyotype: Karyotype) -> tuple[int, ...]:
+    retained = _checks.by_name("retained", retained, karyotype.names, 1)
     j = _checks.per_group("retained", retained, len(karyotype.copies), functools.partial(_checks.whole, least=0))
     if any(j) and not all(1 <= j_g <= n for j_g, n in zip(j, karyotype.copies, strict=True)):
         raise ValueError(_checks.complaint("retained", j, f"all zeros, or from 1 to {karyotype.copies}"))

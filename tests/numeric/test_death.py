@@ -177,6 +177,21 @@ def test_a_population_in_which_every_daughter_dies():
         assert qsym.lineage(each, [0, 1])["viable"].values.tolist() == [1, 0]
 
 
+@pytest.mark.parametrize(("base", "axes"), [(SCORED, {}), (TUMOUR, {"survival": ["laughney2015"]})])
+def test_the_survival_preset_follows_max_copies(tmp_path, base, axes):
+    qsym.save(qsym.sweep(base.replace(max_copies=6), axes | {"max_copies": [4, 6, 8]}), tmp_path / "grid.nc")
+    grid = qsym.load(tmp_path / "grid.nc").squeeze()
+    for most in (4, 6, 8):
+        expected = TUMOUR.replace(max_copies=most, survival="laughney2015")
+        assert qsym.model_of(grid.sel(max_copies=most)) == expected
+        assert grid["mean_fitness"].sel(max_copies=most) == qsym.mean_fitness(expected)
+
+
+def test_a_sweep_of_rates_by_name_keeps_the_other_groups():
+    grid = qsym.sweep(SMALL, {"missegregation": [{"chr1": 0.2}, {"chr2": 0}]})
+    assert [qsym.model_of(grid.isel(missegregation=i)).betas for i in (0, 1)] == [(0.2, 0.1), (0.1, 0)]
+
+
 def test_a_sweep_takes_the_new_parameters(tmp_path):
     axes = {"missegregation": [0, 0.01, (0.1, 0.2)], "max_copies": [3, 4], "mu": [0, 0.5]}
     qsym.save(qsym.sweep(SMALL, axes), tmp_path / "grid.nc")
