@@ -24,6 +24,7 @@ from qsym.model import Model
 from qsym.numeric import census, error_threshold
 from qsym.report.parameters import from_notebook
 from qsym.report.runner import FOLDER_VARIABLE, KARYOTYPE_FILE
+from qsym.report.values import portable
 from qsym.simulation import simulate
 from qsym.storage import save
 from qsym.sweeps import sweep
@@ -121,7 +122,7 @@ class ReportRun:
         """File a dataset as netCDF and CSV, under the report's name and that of the `part`."""
         if self._folder:
             stem = f"{self._name}-{part}" if part else self._name
-            dataset = dataset.assign_attrs(report_parameters=json.dumps(self.given.parameters))
+            dataset = dataset.assign_attrs(report_parameters=json.dumps(portable(self.given.parameters)))
             save(dataset, self._folder / f"{stem}.nc")
             write_csv(dataset, self._folder / f"{stem}.csv")
 

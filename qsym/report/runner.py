@@ -13,6 +13,7 @@ from typing import Any
 from qsym._progress import shows_progress
 from qsym.report.catalog import find_report
 from qsym.report.parameters import checked
+from qsym.report.values import portable
 
 KARYOTYPE_FILE = "karyotype.json"
 FOLDER_VARIABLE = "QSYM_REPORT_FOLDER"
@@ -40,7 +41,7 @@ def run_report(name: str, parameters: Mapping[str, Any], folder: str | Path = "r
         (draft / KARYOTYPE_FILE).write_text(
             json.dumps(run.karyotype and dataclasses.asdict(run.karyotype)), encoding="utf-8"
         )
-        notebook = _execute(report.path, draft, given)
+        notebook = _execute(report.path, draft, portable(given))  # papermill copies them into the notebook's JSON
         (draft / KARYOTYPE_FILE).unlink()
         (draft / f"{name}.html").write_text(render(notebook, name, report.title), encoding="utf-8")
         _move_into_place(draft, folder, name)

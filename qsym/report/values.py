@@ -14,6 +14,7 @@ from qsym import _checks, _text
 
 MAX_FILE_BYTES = 1_000_000
 _MAX_DEPTH = 3
+_EXACT_IN_A_DOUBLE = 2**sys.float_info.mant_dig
 
 Parser = Callable[[str, Any], Any]
 
@@ -37,7 +38,7 @@ def count(name: str, value: Any) -> Any:
         return int(match[1] + match[3])
     value = number(name, value)
     # A larger float may have been rounded. It stays a float, so that it can be refused as a seed.
-    is_exact = isinstance(value, float) and value.is_integer() and abs(value) < 2**sys.float_info.mant_dig
+    is_exact = isinstance(value, float) and value.is_integer() and abs(value) < _EXACT_IN_A_DOUBLE
     return int(value) if is_exact else value
 
 
@@ -97,6 +98,20 @@ def many(parse: Parser) -> Parser:
         return values if isinstance(values, list) else [values]
 
     return parse_list
+
+
+def portable(value: Any) -> Any:
+    """A parameter as every reader of JSON can hold it. What becomes text here, the parsers above read back."""
+    value = _checks.unwrap(value)
+    if isinstance(value, dict):
+        return {key: portable(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [portable(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return str(value)
+    if isinstance(value, int) and abs(value) >= _EXACT_IN_A_DOUBLE:
+        return str(value)
+    return value
 
 
 def read_parameters(path: Path) -> dict[str, Any]:

@@ -5,7 +5,7 @@ import pytest
 
 from qsym.cli import main
 from qsym.report import catalog, parameters, runner
-from qsym.report.values import read_parameters
+from qsym.report.values import portable, read_parameters
 
 CLEAN = "k: 20\nlengths: [1000, 2500000]\nmu: [1e-3, 0.5]\nfinite_length: no\npopulation: 2000\n"
 EXPECTED = {"k": 20, "lengths": [1000, 2_500_000], "mu": [0.001, 0.5], "finite_length": False, "population": 2000}
@@ -67,6 +67,12 @@ def test_text_from_a_command_line_is_coerced():
     assert (run.mu, run.lengths) == ([0.001], [100, 200])
     assert checked("genome", tolerance="inf", segregation="Immortal").models[0].tolerance == math.inf
     assert isinstance(checked(seed="none").parameters["seed"], int)
+
+
+def test_what_json_cannot_hold_becomes_text_at_any_depth():
+    given = {"a": [math.inf, (-math.inf, 0.5)], "b": {"c": math.nan}, "d": [2**53 - 1, 2**53], "e": [None, True]}
+    expected = {"a": ["inf", ["-inf", 0.5]], "b": {"c": "nan"}, "d": [2**53 - 1, str(2**53)], "e": [None, True]}
+    assert portable(given) == expected
 
 
 def test_a_genome_path_in_a_file_starts_from_that_file(tmp_path):

@@ -1,6 +1,8 @@
 import base64
 import dataclasses
 import io
+import json
+import math
 import re
 import subprocess
 import sys
@@ -93,6 +95,19 @@ def test_names_from_a_users_file_stay_text(tmp_path, monkeypatch):
     assert not re.search("<img src=x|<b>", page)
     assert pd.read_csv("reports/genome-karyotype.csv")["group"].tolist() == ["'=1+1", *names[1:]]
     assert qsym.model_of(qsym.load("reports/genome.nc")).karyotype.names == tuple(names)
+
+
+def test_a_reports_json_is_strict_and_its_seed_survives_doubles(tmp_path):
+    def strictly(text):
+        return json.loads(text, parse_int=float, parse_constant=lambda word: pytest.fail(f"{word} is not JSON"))
+
+    (tmp_path / "mine.csv").write_text("name,length\na,400\nb,300\n")
+    given = {"genome": str(tmp_path / "mine.csv"), "tolerance": "[1, inf]", "seed": str(2**63 + 1)}
+    assert main(["report", "genome", *options(given | {"population": "20", "duration": "5"}), "-o", str(tmp_path)]) == 0
+    notebook, data = strictly((tmp_path / "genome.ipynb").read_bytes()), qsym.load(tmp_path / "genome.nc")
+    for recorded in (notebook["metadata"]["papermill"]["parameters"], strictly(data.attrs["report_parameters"])):
+        assert (recorded["tolerance"], recorded["seed"]) == ([1, "inf"], given["seed"])
+    assert (qsym.model_of(data).tolerances, data.attrs["seed"]) == ((1, math.inf), given["seed"])
 
 
 def test_plain_papermill_takes_parameters_as_text(tmp_path):
