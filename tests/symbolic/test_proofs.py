@@ -1,6 +1,7 @@
 """Every proof holds, and every proof refuses a wrong claim."""
 
 import dataclasses
+import math
 import re
 from functools import partial
 from operator import attrgetter
@@ -23,9 +24,10 @@ from qsym.symbolic.proofs import (
     long_sequences,
     missegregation,
     product_form,
+    strands,
 )
 from qsym.symbolic.proofs import perfect_repair as printed
-from qsym.symbolic.symbols import k, lam, mu
+from qsym.symbolic.symbols import beta, k, lam, mu
 
 SMALL = {"spaces": [GenomeSpace((1, 1))]}
 
@@ -113,13 +115,44 @@ def with_rule(change):
     return partial(symbolic.group_kernel, rule=lambda q, beta: symbolic.sisters(q, beta) | change(q, beta))
 
 
+def older_and_newer_swapped(q, chance=beta):
+    return {(newer, older): weight for (older, newer), weight in symbolic.sisters(q, chance).items()}
+
+
+def pair_that_follows_q(q, chance=beta):
+    return symbolic.sisters(q, chance) | {(1, 1): chance * q, (0, 0): chance * (1 - q)}
+
+
+def cap_on_clean_templates(max_copies, *arguments, lethal, **rules):
+    uncapped = symbolic.group_kernel(2 * max_copies, *arguments, lethal=lethal, **rules)
+    return {
+        parent: {(n, clean): weight for (n, clean), weight in column.items() if clean <= max_copies or not lethal}
+        for parent, column in uncapped.items()
+        if parent[0] <= max_copies
+    }
+
+
+def with_fixed(function, **fixed):
+    """`function`, deaf to what it is told of these arguments."""
+    return lambda *arguments, **rules: function(*arguments, **rules | fixed)
+
+
+def summed_from_two(*arguments, **rules):
+    cells = census.viable_cells(*arguments, **rules)
+    return cells.replace(sp.Sum, lambda term, _: sp.Sum(term, (census.generation, 2, sp.oo)))
+
+
+def cells_with_tolerance(tolerance):
+    def cells(karyotype, **rules):
+        term = census.generation_size() * census.lineage(karyotype, tolerance=tolerance, **rules)
+        return census.viable_cells(karyotype, **rules).replace(sp.Sum, lambda _, limits: sp.Sum(term, limits))
+
+    return cells
+
+
 def first_groups_kernel(*arguments):
     built = lesions.random_operator(*arguments)
     return dataclasses.replace(built, factors=tuple(kernels[:1] * len(kernels) for kernels in built.factors))
-
-
-def always(**fixed):
-    return lambda *arguments, **rules: symbolic.mean_fitness(*arguments, **rules | fixed)
 
 
 def with_no_spares(karyotype, **rules):
@@ -144,7 +177,7 @@ WRONG = {
         lambda *given, **rules: symbolic.mean_fitness(*given, **rules).xreplace({mu: 1 / mu}),
     ),
     "spare copies that never win": partial(any_repair.prove_mean_fitness, with_no_spares),
-    "one tolerance for all": partial(any_repair.prove_mean_fitness, always(tolerance=1)),
+    "one tolerance for all": partial(any_repair.prove_mean_fitness, with_fixed(symbolic.mean_fitness, tolerance=1)),
     "the first group's kernel for all": partial(long_sequences.prove_products, first_groups_kernel),
     "another discount": partial(
         any_repair.prove_discount, partial(lesions.next_generation, landscape=lambda w: 2 * k if all(w) else 1)
@@ -172,6 +205,19 @@ WRONG = {
         printed.prove_26,
         with_factor(perfect_repair.class_operator, lambda kernel: kernel[0].update({1: -kernel[0][1]})),
     ),
+    "older and newer swapped": partial(strands.prove_sisters, older_and_newer_swapped),
+    "a missegregated pair that follows q": partial(strands.prove_sisters, pair_that_follows_q),
+    "a kernel with older and newer swapped": partial(strands.prove_group_kernel, with_rule(older_and_newer_swapped)),
+    "a kernel whose pair follows q": partial(strands.prove_group_kernel, with_rule(pair_that_follows_q)),
+    "a cap on clean templates": partial(strands.prove_group_kernel, cap_on_clean_templates),
+    "a kernel with no death": partial(strands.prove_group_kernel, with_fixed(symbolic.group_kernel, lethal=False)),
+    "survival ignored": partial(strands.prove_group_kernel, with_fixed(symbolic.group_kernel, survival=None)),
+    "a lineage that ignores start": partial(strands.prove_lineage, with_fixed(census.lineage, start=None)),
+    "a lineage that ignores p": partial(strands.prove_lineage, with_fixed(census.lineage, segregation="random")),
+    "viable cells from n = 2": partial(strands.prove_viable_cells, summed_from_two),
+    "viable cells with tolerance 0": partial(strands.prove_viable_cells, cells_with_tolerance(0)),
+    "viable cells that ignore start": partial(strands.prove_viable_cells, with_fixed(census.viable_cells, start=None)),
+    "viable cells that ignore λ": partial(strands.prove_viable_cells, with_fixed(census.viable_cells, repair=1)),
     "sisters that are never lost": partial(
         missegregation.prove_conservation, with_rule(lambda q, beta: {(1, 1): beta, (0, 0): 0})
     ),
@@ -258,6 +304,10 @@ WRONG = {
 @pytest.mark.parametrize("claim", WRONG)
 def test_a_wrong_claim_is_refused(claim):
     assert WRONG[claim]().holds is False
+
+
+def test_the_wrong_tolerance_is_all_that_is_refused():
+    assert strands.prove_viable_cells(cells_with_tolerance(math.inf))
 
 
 def test_every_proof_is_shown_a_wrong_claim():

@@ -15,6 +15,7 @@ from qsym.symbolic.proofs import (
     missegregation,
     perfect_repair,
     product_form,
+    strands,
 )
 from qsym.symbolic.proofs.result import Proof, Proofs
 
@@ -54,12 +55,16 @@ _PROOFS: tuple[Callable[[], Proof], ...] = (
     product_form.prove_limit,
     any_repair.prove_fates,
     lineage.prove_lineage,
+    strands.prove_lineage,
+    strands.prove_viable_cells,
     any_repair.prove_discount,
     any_repair.prove_next_generation,
     any_repair.prove_root,
     any_repair.prove_mean_fitness,
     any_repair.prove_known_limits,
     any_repair.prove_one_copy_wins,
+    strands.prove_sisters,
+    strands.prove_group_kernel,
     missegregation.prove_conservation,
     missegregation.prove_fixed_copies,
     missegregation.prove_published_chain,
