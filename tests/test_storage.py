@@ -1,7 +1,10 @@
+import datetime
 import math
 import os
 from pathlib import Path
 
+import h5py
+import numpy as np
 import pytest
 import xarray as xr
 
@@ -103,3 +106,80 @@ def test_any_chromosome_name_is_saved(tmp_path, name):
     for result in (qsym.steady_state(case), qsym.trajectory(case, [1]), qsym.census(case, [1])):
         qsym.save(result, tmp_path / "result.nc")
         xr.testing.assert_identical(qsym.load(tmp_path / "result.nc"), result)
+
+
+VALUES = [
+    *(True, False, None, 0, -(2**31), 2**40, 2**70, 0.5, math.inf, math.nan, "", "True", "é\n", "a\0b", b"\xff"),
+    *(
+        [],
+        [1],
+        [1, 2],
+        [0.5, math.nan],
+        [1, 0.5],
+        ["a"],
+        ["", "b"],
+        [True, None],
+        [[1, 2], [3]],
+        (1, 2),
+        (),
+        {1},
+        set(),
+    ),
+    *({}, {"a": [1, (2, -math.inf)], 3: {"b": None}}, "x" * 100_000),
+    *(np.arange(3), np.array([2**60]), np.eye(2, dtype="f4"), np.array([True]), np.array(["a", "bc"]), np.array([])),
+]
+RESERVED = {
+    **dict.fromkeys(["scale_factor", "add_offset", "missing_value", "_FillValue", "NAME", "qsym_mixed_labels"], 2),
+    **dict.fromkeys(["qsym_array", "qsym_names", "qsym_types", "qsym_own_x", "coordinates", "a/b c"], "births"),
+    **{"dtype": "bool", "units": "days since 2020-01-01", "calendar": "noleap", "bounds": [0, 1]},
+}
+
+
+@pytest.mark.parametrize(
+    "own", [{f"own{i}": value for i, value in enumerate(VALUES)}, RESERVED, {"units": "days"}], ids=lambda own: len(own)
+)
+def test_a_users_attributes_come_back_as_they_were(tmp_path, own):
+    grid = qsym.sweep(model(), {"segregation": ["random", 0.9]}, simulate=RUNS)
+    parts = ["births", "point_seed", "segregation", "replicate"]
+    for part in (grid, *(grid[name] for name in parts)):
+        part.attrs = own
+    for result, names in ((grid, parts), (grid["births"], parts[2:])):
+        before = result.copy(deep=True)
+        qsym.save(result, tmp_path / "result.nc")
+        xr.testing.assert_equal(loaded := qsym.load(tmp_path / "result.nc"), before)
+        for each in (loaded, result):
+            for part in (each, *(each[name] for name in names)):
+                assert repr(sorted(part.attrs.items())) == repr(sorted(own.items()))  # the types too
+
+
+def test_numpy_scalars_come_back_as_numbers_and_dates_keep_their_units(tmp_path):
+    own = {"flag": np.True_, "count": np.int64(3), "mixed": [np.float32(0.5), np.False_], "units": "local time"}
+    dates = {"day": ((), np.datetime64("2020-01-01", "ns"), own), "wait": ((), np.timedelta64(5, "s"), own)}
+    qsym.save(result := xr.Dataset(dates), tmp_path / "result.nc")
+    xr.testing.assert_identical(qsym.load(tmp_path / "result.nc"), result)
+
+
+@pytest.mark.parametrize(
+    "own", [{"x": datetime.date.min}, {"x": np.datetime64(1, "ns")}, {"x": [Path()]}, {"x": 1j}, {1: 1}, {"": 1}]
+)
+def test_an_attribute_that_cannot_be_saved_is_named(tmp_path, own):
+    result = xr.Dataset({"births": ("replicate", [1], own)})
+    with pytest.raises(TypeError, match=f"cannot save the attribute {next(iter(own))!r} of 'births'"):
+        qsym.save(result, tmp_path / "result.nc")
+    assert not list(tmp_path.iterdir())
+
+
+def test_no_attribute_is_a_64_bit_integer(tmp_path):
+    grid = qsym.sweep(model(), {"segregation": ["random", 0.9]}, simulate=RUNS | {"seed": 2**40})
+    qsym.save(grid.assign_attrs(sizes=[1, 2], bases=6 * 10**9), tmp_path / "result.nc")
+    with h5py.File(tmp_path / "result.nc") as file:
+        types = {str(getattr(value, "dtype", "")) for part in (file, *file.values()) for value in part.attrs.values()}
+        assert not types & {"int64", "uint64"}
+        assert (file.attrs["seed"], file.attrs["bases"], list(file.attrs["sizes"])) == (str(2**40), 6e9, [1, 2])
+
+
+def test_a_file_that_plain_xarray_opened_can_be_saved_again(tmp_path):
+    grid = qsym.sweep(model(), {"segregation": ["random", 0.9]}, simulate=RUNS | {"seed": 2**40}).assign_attrs(ok=True)
+    qsym.save(grid, tmp_path / "first.nc")
+    qsym.save(xr.load_dataset(tmp_path / "first.nc"), tmp_path / "second.nc")
+    xr.testing.assert_identical(qsym.load(tmp_path / "second.nc"), grid)

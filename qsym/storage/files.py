@@ -1,4 +1,4 @@
-"""Results on disk, as netCDF that plain xarray opens. docs/sweeps.md describes the format."""
+"""`save` and `load`: a result as one netCDF file."""
 
 import contextlib
 import importlib
@@ -15,6 +15,7 @@ import xarray as xr
 
 from qsym import _checks
 from qsym.model import DEATH_DEFAULTS
+from qsym.storage import attributes
 
 FORMAT_VERSION = 2
 _VERSION, _ARRAY, _MIXED, _NAMES = "qsym_format_version", "qsym_array", "qsym_mixed_labels", "qsym_names"
@@ -24,23 +25,59 @@ def save(result: xr.Dataset | xr.DataArray, path: str | os.PathLike[str]) -> Non
     """Write a result with its model, seeds and versions. An existing file is replaced whole or not at all."""
     if not isinstance(result, xr.Dataset | xr.DataArray):
         raise TypeError(_checks.complaint("result", result, "an xarray Dataset or DataArray"))
-    if isinstance(result, xr.DataArray):
-        name = str(result.name or "value")
-        result = result.drop_attrs(deep=False).to_dataset(name=name).assign_attrs(result.attrs, **{_ARRAY: name})
     if stacked := [name for name, index in result.indexes.items() if index.nlevels > 1]:
         raise ValueError(f"netCDF cannot hold the stacked axis {stacked[0]!r}; unstack it first")
     _require_libraries()
-    result = _with_storable_names(result)
-    dataset = result.drop_encoding().assign_attrs({_VERSION: _version_needed(result)})
+    if isinstance(result, xr.Dataset) and _has_version(result):  # plain xarray opened it, so it is in stored form
+        result = _restored(result)
+    dataset = _stored(result)
+    # Checksums make a damaged file fail instead of giving other numbers.
+    encoding: dict[Any, dict[str, Any]] = {}
+    for name, array in dataset.variables.items():
+        if array.ndim and array.dtype.kind in "iuf":
+            encoding[name] = {"fletcher32": True}
+    buffer = io.BytesIO()
+    dataset.to_netcdf(buffer, engine="h5netcdf", encoding=encoding)
+    _write_whole(Path(path).expanduser().resolve(), buffer.getbuffer())
+
+
+def _stored(result: xr.Dataset | xr.DataArray) -> xr.Dataset:
+    """The result as it goes into a file."""
+    marks = {}
+    if isinstance(result, xr.DataArray):
+        marks[_ARRAY] = str(result.name or "value")
+        result = result.drop_attrs(deep=False).to_dataset(name=marks[_ARRAY]).assign_attrs(result.attrs)
+    dataset = result.drop_encoding().copy()
+    dataset.attrs = attributes.stored(result.attrs, "the result") | marks
+    for name, variable in dataset.variables.items():
+        variable.attrs = attributes.stored(variable.attrs, repr(name), holds_dates=variable.dtype.kind in "mM")
     for label, values in result.coords.items():
         if values.dtype == object and not all(isinstance(value, str) for value in values.values.flat):
-            dataset = dataset.assign_coords({label: values.variable.astype(str)})
-            dataset[label].attrs[_MIXED] = 1
-    # Checksums make a damaged file fail instead of giving other numbers.
-    checked = [name for name, array in dataset.variables.items() if array.ndim and array.dtype.kind in "iuf"]
-    buffer = io.BytesIO()
-    dataset.to_netcdf(buffer, engine="h5netcdf", encoding={name: {"fletcher32": True} for name in checked})
-    _write_whole(Path(path).expanduser().resolve(), buffer.getbuffer())
+            dataset = dataset.assign_coords({label: dataset[label].variable.astype(str)})
+            dataset[label].attrs[_MIXED] = np.int32(1)
+    dataset = _with_storable_names(dataset)
+    return dataset.assign_attrs({_VERSION: np.int32(_version_needed(dataset))})
+
+
+def _restored(dataset: xr.Dataset) -> xr.Dataset | xr.DataArray:
+    """The result that was given to `_stored`."""
+    dataset = dataset.copy()
+    del dataset.attrs[_VERSION]
+    array_name, true_names = dataset.attrs.pop(_ARRAY, None), json.loads(dataset.attrs.pop(_NAMES, "{}"))
+    dataset = dataset.rename(
+        {alias: name for alias, name in true_names.items() if alias in {*dataset.variables, *dataset.dims}}
+    )
+    for name, labels in list(dataset.coords.items()):
+        if labels.attrs.pop(_MIXED, None):
+            dataset = dataset.assign_coords({name: labels.variable.to_base_variable().copy(data=_unmixed(labels))})
+    dataset.attrs = attributes.restored(dataset.attrs)
+    for variable in dataset.variables.values():
+        variable.attrs = attributes.restored(variable.attrs)
+    return dataset[array_name].assign_attrs(dataset.attrs) if array_name in dataset else dataset
+
+
+def _has_version(dataset: xr.Dataset) -> bool:
+    return isinstance(dataset.attrs.get(_VERSION), int | np.integer)
 
 
 def _require_libraries() -> None:
@@ -64,9 +101,9 @@ def _with_storable_names(result: xr.Dataset) -> xr.Dataset:
 
 def _version_needed(result: xr.Dataset) -> int:
     """The oldest version whose reader would rebuild and replay this result rightly."""
-    for attributes in (part.attrs for part in (result, *result.data_vars.values())):
-        described = str(attributes.get("model")) + str(attributes.get("axes"))
-        if attributes.keys() & {"start", "schedule", "founders", _NAMES} or any(
+    for part in (result, *result.data_vars.values()):
+        described = str(part.attrs.get("model")) + str(part.attrs.get("axes"))
+        if part.attrs.keys() & {"start", "schedule", "founders", _NAMES} or any(
             f'"{name}":' in described for name in DEATH_DEFAULTS
         ):
             return 2
@@ -93,15 +130,15 @@ def load(path: str | os.PathLike[str]) -> Any:
     """Read what `save` wrote, wholly into memory. `model_of` rebuilds its model."""
     path = Path(path).expanduser()
     _require_libraries()
+    durations = xr.coders.CFTimedeltaCoder(decode_via_units=False)  # numbers whose units are "days" stay numbers
     # Given an open file, HDF5 asks for no lock. None is needed, since `save` never changes a file in place.
     with path.open("rb") as file:
         if file.read(8) != b"\x89HDF\r\n\x1a\n":
             raise ValueError(f"{path} was not written by qsym.save: it is empty, or not a netCDF-4 file")
         file.seek(0)
         try:
-            with xr.open_dataset(file, engine="h5netcdf", phony_dims="access") as opened:
-                version = opened.attrs.get(_VERSION)
-                is_ours = isinstance(version, int | np.integer)
+            with xr.open_dataset(file, engine="h5netcdf", phony_dims="access", decode_timedelta=durations) as opened:
+                version, is_ours = opened.attrs.get(_VERSION), _has_version(opened)
                 dataset = opened.load() if is_ours and version in range(1, FORMAT_VERSION + 1) else None
         except (OSError, KeyError, ValueError, RuntimeError) as error:
             if getattr(error, "errno", None):
@@ -116,17 +153,7 @@ def load(path: str | os.PathLike[str]) -> Any:
             f"{path} has format version {version}, and this qsym reads up to version {FORMAT_VERSION}; "
             "open it with a newer qsym"
         )
-
-    del dataset.attrs[_VERSION]
-    names = json.loads(dataset.attrs.pop(_NAMES, "{}"))
-    dataset = dataset.rename(names)
-    dataset.attrs = {name: _checks.unwrap(value) for name, value in dataset.attrs.items()}
-    for name, labels in list(dataset.coords.items()):
-        if labels.attrs.pop(_MIXED, None):
-            dataset = dataset.assign_coords({name: labels.variable.to_base_variable().copy(data=_unmixed(labels))})
-    if name := dataset.attrs.pop(_ARRAY, None):
-        return dataset[name].assign_attrs(dataset.attrs)
-    return dataset
+    return _restored(dataset)
 
 
 def _is_being_written(file: BinaryIO) -> bool:

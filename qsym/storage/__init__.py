@@ -1,0 +1,5 @@
+"""Results on disk, as netCDF that plain xarray and R open. docs/sweeps.md describes the format."""
+
+from qsym.storage.files import FORMAT_VERSION, load, save
+
+__all__ = ["FORMAT_VERSION", "load", "save"]
