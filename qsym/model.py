@@ -48,7 +48,8 @@ class Model:
         Chance that a chromosome's older strand goes to the first daughter:
         ``"random"`` (1/2), ``"immortal"`` (1) or a number between them.
     tolerance
-        Lesions that a viable chromosome may carry: 0, 1, … or ``math.inf``; one value, one per group, or a dict by name.
+        Lesions that a viable chromosome may carry: 0, 1, … or ``math.inf``.
+        Give one value, one per group, or a dict by name.
     finite_length
         Take the lengths literally, with back mutation, and not as the limit of long sequences.
     alphabet
