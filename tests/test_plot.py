@@ -91,3 +91,37 @@ def test_the_heat_map_has_every_sampled_cell(ax):
     extinct = qsym.simulate(tumour.replace(mu=50), population=5, replicates=1, seed=1, sample=2)
     with pytest.raises(ValueError, match="died out"):
         plot.sampled_cells(extinct, ax=ax)
+
+
+FRAIL = qsym.Model(
+    Karyotype([1, 1], 2), k=1, mu=0, lethal=True, missegregation=0.05, survival=lambda *_: 0.8
+)  # a third die out
+FROM_ONE = {"founders": 1, "population": 200, "duration": 40, "replicates": 12, "seed": 1}
+
+
+def remarks(ax):
+    return [text.get_text() for text in ax.texts]
+
+
+@pytest.mark.filterwarnings("ignore::qsym.DriftWarning")
+def test_a_band_goes_on_with_the_living_and_counts_the_dead(ax):
+    run = qsym.simulate(FRAIL, census=True, sample=5, **FROM_ONE).sortby("births")
+    living = run.sel(replicate=run["loss_time"].isnull())
+    assert 2 < living.sizes["replicate"] < 12
+    for of, name in (("mean_fitness", "fitness_trace"), ("cells", "cells")):
+        band = plot.census(run, of, ax=ax).collections[-1].get_paths()[0].vertices
+        assert np.unique(band[band[:, 0] == 40, 1]).mean() == pytest.approx(living[name][:, -1].mean().item())
+    for draw in (plot.census_map, plot.traces, plot.census):
+        assert remarks(other := draw(run)) == [f"{12 - living.sizes['replicate']} of 12 runs died out"]
+        plt.close(other.figure)
+    assert len(plot.sampled_cells(run, ax=ax).collections[-1].get_array()) == 5
+
+
+@pytest.mark.filterwarnings("ignore::qsym.DriftWarning")
+def test_a_point_is_of_the_living_and_one_with_none_is_marked(ax):
+    grid = qsym.sweep(FRAIL, {"mu": [0, 30]}, simulate=FROM_ONE)
+    is_alive = grid["loss_time"][0].isnull()
+    drawn = plot.simulations(grid, ax=ax).containers[0].lines[0].get_ydata()
+    assert drawn[0] == pytest.approx(grid["simulated_mean_fitness"][0, is_alive].mean().item())
+    assert remarks(ax) == [f"{12 - int(is_alive.sum())}/12 died", "12/12 died"]
+    assert ax.get_xlim()[1] > 30

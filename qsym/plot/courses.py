@@ -12,9 +12,11 @@ from qsym.plot.style import (
     LABELS,
     confidence_interval,
     finish,
+    has_death,
     label_groups,
     literal,
     prepared,
+    remark,
     shade_stages,
     variable,
 )
@@ -44,6 +46,16 @@ def _quantity(result: xr.Dataset, of: str, count: int | None) -> xr.DataArray:
     return (values * values["count"]).sum("count", skipna=False) if count is None else values.sel(count=count)
 
 
+def _note_losses(ax: Axes, result: xr.Dataset, values: xr.DataArray, color: Any) -> None:
+    """Say how many replicates are missing from the mean at the last time."""
+    is_lost = values.isel(time=-1).isnull()
+    is_lost = is_lost.any("group") if "group" in is_lost.dims else is_lost
+    if (dies := has_death(result)) and "loss_time" in getattr(result, "data_vars", ()):
+        is_lost = result["loss_time"] <= values["time"][-1].item()
+    if lost := int(is_lost.sum()):
+        remark(ax, f"{lost} of {is_lost.size} runs {'died out' if dies else 'have no viable cell'}", color)
+
+
 def census(
     result: xr.Dataset,
     of: str = "mean_fitness",
@@ -54,6 +66,8 @@ def census(
     **style: Any,
 ) -> Axes:
     """One quantity over time: a line for a census or a lineage, and the mean's 95% confidence band for a simulation.
+
+    At each time, the band is of the runs that are then alive. A remark says how many have died out by the end.
 
     Parameters
     ----------
@@ -73,9 +87,10 @@ def census(
         label = f"{what}\nin a viable cell" if count is None else f"share with {count} {what}"
     ax = prepared(ax)
     if "replicate" in values.coords:
-        mean, half = confidence_interval(values)
+        mean, half = confidence_interval(values.where(values > 0) if of == "cells" else values)
         style = {"color": COLORS[0], "alpha": 0.35, "linewidth": 0.8, **style}
         ax.fill_between(mean["time"], mean - half.fillna(0), mean + half.fillna(0), **style)
+        _note_losses(ax, result, values, style["color"])
     else:
         style = {"color": "black", "linewidth": 1.2, **style}
         ax.plot(values["time"], values, **style)
@@ -91,8 +106,8 @@ def census_map(
     """Every group's mean count in a viable cell, or the share with one `count`, as a row of colours over time."""
     if of not in _COUNTED:
         raise ValueError(_checks.unknown("quantity", of, _COUNTED))
-    values = _quantity(result, of, count)
-    values = (values.mean("replicate") if "replicate" in values.dims else values).transpose("group", "time")
+    runs = _quantity(result, of, count)
+    values = (runs.mean("replicate") if "replicate" in runs.dims else runs).transpose("group", "time")
     ax = prepared(ax, size=(5.6, 1.4 + 0.13 * min(len(values), 40)))
     times, rows = values["time"].values, np.arange(len(values) + 1) - 0.5
     edges = np.concatenate([times[:1], (times[1:] + times[:-1]) / 2, times[-1:]])
@@ -100,6 +115,8 @@ def census_map(
     label = f"mean {_COUNTED[of]}" if count is None else f"share with {count} {_COUNTED[of]}"
     ax.figure.colorbar(mesh, ax=ax, label=f"{label}, among viable cells")
     label_groups(ax.yaxis, rows[1:] - 0.5, values["group"].values, most=40)
+    if "replicate" in runs.coords:
+        _note_losses(ax, result, runs, "black")
     shade_stages(ax, result)
     ax.set(xlabel=LABELS.get(_clock(result), "time"), ylim=(rows[-1], rows[0]))
     return ax

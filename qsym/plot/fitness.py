@@ -7,7 +7,19 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from qsym.plot.style import COLORS, GUIDE, LABELS, confidence_interval, entry, finish, prepared, shade_stages, variable
+from qsym.plot.style import (
+    COLORS,
+    GUIDE,
+    LABELS,
+    confidence_interval,
+    entry,
+    finish,
+    has_death,
+    prepared,
+    remark,
+    shade_stages,
+    variable,
+)
 
 
 def _series(values: xr.DataArray, x: str | None) -> tuple[str, list[tuple[dict[str, int], str | None, str]]]:
@@ -25,9 +37,32 @@ def _series(values: xr.DataArray, x: str | None) -> tuple[str, list[tuple[dict[s
     return x, [*lines] or [({}, None, COLORS[0])]
 
 
+def _died(grid: xr.Dataset, x: str) -> xr.DataArray:
+    """By point and replicate, whether the run died out."""
+    if "loss_time" not in getattr(grid, "data_vars", ()):
+        return variable(grid, "simulated_mean_fitness").isnull() & has_death(grid)
+    return grid["loss_time"].notnull() & (grid[x] if x == "lethal" else has_death(grid))
+
+
+def _mark_deaths(ax: Axes, places: xr.DataArray, heights: xr.DataArray, died: xr.DataArray, color: Any) -> None:
+    """Write how many runs died beside each point, or at the foot of the axes if the point has no value."""
+    for place, height, runs in zip(
+        places.values, heights.values, died.transpose(*places.dims, ...).values, strict=True
+    ):
+        if runs.any():
+            point, scale = ((place, 0), ("data", "axes fraction")) if np.isnan(height) else ((place, height), "data")
+            ax.update_datalim([(ax.convert_xunits(place), 0)], updatey=False)
+            look: dict[str, Any] = {"textcoords": "offset points", "fontsize": "x-small", "color": color}
+            ax.annotate(f"{runs.sum()}/{runs.size} died", point, (3, 3), xycoords=scale, **look)
+    if died.any():
+        ax.autoscale_view()
+
+
 def _points(ax: Axes, grid: xr.Dataset, x: str, baseline: Any = 0, **style: Any) -> None:
     """Means with 95% intervals. A point whose runs had not settled is hollow, with a cross for each if they parted."""
-    mean, half = confidence_interval(variable(grid, "simulated_mean_fitness"))
+    runs, died = variable(grid, "simulated_mean_fitness"), _died(grid, x)
+    # Where all died, their rate of decline is the result.
+    mean, half = confidence_interval(runs.where(~died | died.all("replicate")) if "replicate" in runs.dims else runs)
     settled = grid["settled"].values if "settled" in getattr(grid, "data_vars", ()) else np.ones(mean.size, bool)
     style = {
         "marker": "o",
@@ -44,6 +79,7 @@ def _points(ax: Axes, grid: xr.Dataset, x: str, baseline: Any = 0, **style: Any)
             style["markerfacecolor"] = face
             ax.errorbar(*values, **style)
             style.pop("label", None)
+    _mark_deaths(ax, grid[x], mean - baseline, died, style["color"])
     if "parted" in getattr(grid, "data_vars", ()) and grid["parted"].any():
         places, runs = xr.broadcast(grid[x], grid["simulated_mean_fitness"] - baseline)
         chosen = (grid["parted"] > 0).values
@@ -72,6 +108,7 @@ def simulations(grid: xr.Dataset, *, x: str | None = None, ax: Axes | None = Non
     """A sweep's simulations with 95% confidence intervals, in the colours of `mean_fitness`.
 
     A point whose runs had not settled is hollow. If they parted ways or collapsed, each is also drawn as a cross.
+    If some died out, the point is of the others, and a label beside it counts the dead.
     """
     (x, lines), ax = _series(variable(grid, "simulated_mean_fitness"), x), prepared(ax)
     for where, _, color in lines:
@@ -142,5 +179,7 @@ def traces(run: xr.Dataset, *, ax: Axes | None = None, **style: Any) -> Axes:
     for trace in np.atleast_2d(values.values):
         ax.plot(run["time"], trace, **style)
         style.pop("label", None)
+    if "loss_time" in getattr(run, "data_vars", ()) and has_death(run) and (died := int(run["loss_time"].count())):
+        remark(ax, f"{died} of {run['loss_time'].size} runs died out", style["color"])
     shade_stages(ax, run)
     return finish(ax, "time")

@@ -39,16 +39,20 @@ def ideogram(karyotype: Karyotype, *, ax: Axes | None = None) -> Axes:
 
 
 def sampled_cells(
-    run: xr.Dataset, of: str = "copies", *, replicate: int = 0, ax: Axes | None = None, **style: Any
+    run: xr.Dataset, of: str = "copies", *, replicate: int | None = None, ax: Axes | None = None, **style: Any
 ) -> Axes:
     """A heat map of the cells from ``simulate(sample=…)``: a row for each, with similar ones together.
 
     Two copies are grey, fewer are blue and more are red. `of` may also be ``"viable_copies"``.
+    By default it shows the first replicate that has not died out.
     """
     if of not in ("copies", "viable_copies"):
         raise ValueError(_checks.unknown("quantity", of, ("copies", "viable_copies")))
     drawn = variable(run, f"sample_{of}")
-    drawn = (drawn.sel(replicate=replicate) if "replicate" in drawn.dims else drawn).dropna("cell")
+    if "replicate" in drawn.dims:
+        first_alive = drawn.notnull().any(["cell", "group"]).astype(int).idxmax().item()
+        drawn = drawn.sel(replicate=first_alive if replicate is None else replicate)
+    drawn = drawn.dropna("cell")
     cells = drawn.transpose("cell", "group").values
     if not len(cells):
         raise ValueError("this replicate died out, so it has no cell to draw")

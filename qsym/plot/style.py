@@ -9,9 +9,10 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 
+from qsym.schedule import as_schedule
 from qsym.sweeps import model_of
 
-_SHADE = "stage"
+_SHADE, _REMARK = "stage", "remark"
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 GUIDE: dict[str, Any] = {"color": "0.45", "linewidth": 0.8, "linestyle": ":"}
@@ -96,11 +97,30 @@ def entry(name: str, value: Any) -> str:
 
 
 def confidence_interval(runs: xr.DataArray, level: float = 0.95) -> tuple[xr.DataArray, xr.DataArray]:
-    """The mean over replicates, and half the width of its Student's t interval: NaN for a single replicate."""
+    """The mean over the replicates that have a value, and half the width of its Student's t interval.
+
+    A run that has died out holds NaN, and is left out. With a single value, the width is NaN.
+    """
     if "replicate" not in runs.dims:
         runs = runs.expand_dims("replicate")
-    count, mean = runs.sizes["replicate"], runs.mean("replicate", skipna=False)
-    if count == 1:
-        return mean, mean * np.nan
-    error = runs.std("replicate", ddof=1, skipna=False) / np.sqrt(count)
-    return mean, error * scipy.special.stdtrit(count - 1, (1 + level) / 2)
+    count = runs.count("replicate")
+    mean = runs.sum("replicate") / count.where(count > 0)
+    freedom = (count - 1).where(count > 1)
+    error = np.sqrt(((runs - mean) ** 2).sum("replicate") / freedom / count)
+    return mean, error * scipy.special.stdtrit(freedom, (1 + level) / 2)
+
+
+def has_death(result: Any) -> bool:
+    """Whether a run that loses its viable cells has died out."""
+    is_described = {"model", "schedule"} & getattr(result, "attrs", {}).keys()
+    return bool(is_described) and as_schedule(model_of(result)).models[0].lethal
+
+
+def remark(ax: Axes, text: str, color: Any) -> None:
+    """A line of small text in the lower right corner, above any earlier ones."""
+    earlier = [each for each in ax.texts if each.get_gid() == _REMARK]
+    if not any((each.get_text(), each.get_color()) == (text, color) for each in earlier):
+        place: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points", "ha": "right"}
+        backing = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
+        height = 4 + 10 * len(earlier)
+        ax.annotate(text, (1, 0), (-3, height), color=color, fontsize="x-small", bbox=backing, gid=_REMARK, **place)
