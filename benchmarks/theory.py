@@ -36,7 +36,7 @@ def censuses() -> None:
     human = Model(HUMAN.karyotype, mu=1)
     cases = {
         "perfect repair": (human, 100, 200),
-        "a million divisions": (human.replace(epsilon=1e-14), 1e5, 200),
+        "a million cycles": (human.replace(epsilon=1e-14), 1e5, 200),
         "λ = 0.5, random": (human.replace(repair=0.5), 20, 50),
         "λ = 0, immortal": (human.replace(repair=0, segregation="immortal"), 20, 50),
     }
@@ -82,8 +82,8 @@ def main() -> None:
         "lineage, human, 200 divisions up to 10^9": (qsym.lineage, HUMAN, np.geomspace(1, 1e9, 200).round()),
         "mean_fitness, tumour": (qsym.mean_fitness, TUMOUR),
         "mean_fitness, tumour with mutation": (qsym.mean_fitness, MUTATING),
-        "census of 1,000 divisions, tumour": (qsym.census, TUMOUR, np.linspace(0, 1000, 200)),
-        "census of 1,000 divisions, tumour with mutation": (qsym.census, MUTATING, np.linspace(0, 1000, 200)),
+        "census of 1,000 cycles, tumour": (qsym.census, TUMOUR, np.linspace(0, 1000, 200)),
+        "census of 1,000 cycles, tumour with mutation": (qsym.census, MUTATING, np.linspace(0, 1000, 200)),
         "steady_state, 10^5 classes": (qsym.steady_state, CLASSES),
         "trajectory to t = 10, 10^5 classes": (qsym.trajectory, CLASSES, np.linspace(0, 10, 21)),
         **{f"finite length, 2 × 10 bases × {n}": (qsym.mean_fitness, figure(n)) for n in (1, 2, 5)},

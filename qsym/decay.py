@@ -9,7 +9,7 @@ import xarray as xr
 from qsym.model import Model, Start, require_model
 from qsym.numeric.api import lineage_and_logarithm
 from qsym.numeric.formulas import Array
-from qsym.numeric.solvers import quick_divisions
+from qsym.numeric.solvers import quick_cycles
 
 
 def decay_times(model: Model) -> Array:
@@ -22,11 +22,11 @@ def decay_times(model: Model) -> Array:
     spares = [
         alpha * model.mu for alpha, n in zip(model.karyotype.alphas, model.karyotype.copies, strict=True) if n > 1
     ]
-    # A spare copy lasts about 1/(αμ) divisions.
-    divisions = 50 + (3 / min(spares) if any(spares) else 0)
+    # A spare copy lasts about 1/(αμ) mean cell cycles.
+    cycles = 50 + (3 / min(spares) if any(spares) else 0)
     if model.changes_copies:  # and the founder's copy numbers about 1/β
-        divisions = max(divisions, 5 / min(filter(None, model.betas)))
-    first, last = 0.01 / fastest, float(f"{min(divisions, quick_divisions(model)) / fastest:.2g}")
+        cycles = max(cycles, 5 / min(filter(None, model.betas)))
+    first, last = 0.01 / fastest, float(f"{min(cycles, quick_cycles(model)) / fastest:.2g}")
     return np.append(0, np.geomspace(first, last, round(30 * np.log(last / first))))
 
 

@@ -71,6 +71,7 @@ def test_a_census_is_a_line_and_its_simulation_a_band(ax):
     assert plot.census(course, "viable_copies", group="chr1", count=2, ax=ax).lines[1].get_ydata()[1] == shares[2]
     mean, half = plot.confidence_interval(run["viable"].isel(time=-1))
     band = plot.divisions(run, ax=plot.census(run, "viable", ax=ax)).collections[0].get_paths()[0].vertices
+    assert ax.child_axes[0].get_xlabel().startswith("mean cell cycles")
     assert set(band[band[:, 0] == 2, 1]) == {(mean - half).item(), (mean + half).item()}
     with pytest.raises(ValueError, match="unknown quantity"):
         plot.census(course, "fitness", ax=ax)

@@ -206,8 +206,8 @@ def answer(name: str, subject: Model | list[Stage], *arguments: Any) -> Any:
     raise type(refusals[-1])(reasons if "qsym." in reasons else f"{reasons}. {advice}") from None
 
 
-def quick_divisions(model: Model) -> float:
-    """Roughly how many divisions a census covers in some seconds."""
+def quick_cycles(model: Model) -> float:
+    """Roughly how many mean cell cycles a census covers in some seconds."""
     classes = [math.comb(model.max_copies + 1, 2)] * len(model.betas) if model.changes_copies else group_classes(model)
     size = sum(count + count**2 // 10 + 1 for count in classes)
     if product.suits(model):

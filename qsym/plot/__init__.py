@@ -1,12 +1,12 @@
 """Figures. Each function draws on the matplotlib axes `ax`, or on new ones, and returns them."""
 
-from qsym.plot.courses import census, census_map, divisions
+from qsym.plot.courses import cell_cycles, census, census_map, divisions
 from qsym.plot.fitness import comparison, mean_fitness, simulations, threshold, traces
 from qsym.plot.karyotypes import ideogram, sampled_cells
 from qsym.plot.phases import cascade, phase_diagram, thresholds
 from qsym.plot.style import COLORS, confidence_interval
 
 __all__ = [
-    "COLORS", "cascade", "census", "census_map", "comparison", "confidence_interval", "divisions", "ideogram",
-    "mean_fitness", "phase_diagram", "sampled_cells", "simulations", "threshold", "thresholds", "traces",
+    "COLORS", "cascade", "cell_cycles", "census", "census_map", "comparison", "confidence_interval", "divisions",
+    "ideogram", "mean_fitness", "phase_diagram", "sampled_cells", "simulations", "threshold", "thresholds", "traces",
 ]  # fmt: skip

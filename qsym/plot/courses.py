@@ -122,13 +122,21 @@ def census_map(
     return ax
 
 
-def divisions(result: xr.Dataset, *, ax: Axes) -> Axes:
-    """Add an upper axis that gives the time as k t, the divisions along a line of viable cells."""
+def cell_cycles(result: xr.Dataset, *, ax: Axes) -> Axes:
+    """Add an upper axis that gives the time as k t, in mean cell cycles.
+
+    These are not divisions: a cell drawn at time t has been through about 2 k t.
+    """
     model, *others = as_schedule(model_of(result)).models
     if model.landscape is not None or any(other.k != model.k for other in others):
-        raise ValueError("viable cells have no single division rate here, so time does not convert into divisions")
+        raise ValueError("viable cells have no single division rate here, so time does not convert into cell cycles")
     upper = ax.secondary_xaxis(
         "top", functions=(lambda time: np.multiply(time, model.k), lambda count: np.divide(count, model.k))
     )
-    upper.set_xlabel("divisions, $k\\,t$")
+    upper.set_xlabel(LABELS["cycles"] + ", $k\\,t$")
     return ax
+
+
+def divisions(result: xr.Dataset, *, ax: Axes) -> Axes:
+    """Another name for `cell_cycles`."""
+    return cell_cycles(result, ax=ax)

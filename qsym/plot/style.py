@@ -25,6 +25,7 @@ LABELS = {
     "missegregation": r"missegregation, $\beta$",
     "mean_fitness": r"mean fitness, $\bar\kappa$",
     "division": "divisions",
+    "cycles": "mean cell cycles",
     "viable": "share of cells that are viable",
     "log_growth": r"growth, $\log N(t)/N(0)$",
     "threshold": r"error threshold, $\mu$",

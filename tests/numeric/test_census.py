@@ -110,7 +110,7 @@ def test_the_numbers_are_the_sympy_sum(repair):
     assert (course["viable"] * np.exp(course["log_growth"])).item() == pytest.approx(float(cells), rel=1e-12)
 
 
-def test_a_million_divisions_keep_small_shares_accurate():
+def test_a_million_cycles_keep_small_shares_accurate():
     time, case = 1e5, model([1000, 1], mu=1e-4)
     course = qsym.census(case, time)
     # Each of two copies is viable in generation n with chance u^n, and the sum of x^n over generations is known.
