@@ -183,3 +183,33 @@ def test_a_file_that_plain_xarray_opened_can_be_saved_again(tmp_path):
     qsym.save(grid, tmp_path / "first.nc")
     qsym.save(xr.load_dataset(tmp_path / "first.nc"), tmp_path / "second.nc")
     xr.testing.assert_identical(qsym.load(tmp_path / "second.nc"), grid)
+
+
+@pytest.mark.parametrize("seed", [None, 1, 2**31, 2**53 + 1, 2**63, 2**70])
+def test_every_recorded_seed_survives_a_reader_with_only_doubles(tmp_path, seed):
+    def as_r_reads(value):
+        return value if isinstance(value, str) else float(value)
+
+    grid = qsym.sweep(model(), {"mu": [0.5, 1.0]}, simulate=RUNS | {"seed": seed})
+    qsym.save(grid, path := tmp_path / "result.nc")
+    plain, loaded = xr.load_dataset(path), qsym.load(path)
+    xr.testing.assert_identical(loaded, grid)
+    assert loaded["point_seed"].dtype == np.int64
+    again = qsym.sweep(model(), {"mu": [0.5, 1.0]}, simulate=RUNS | {"seed": as_r_reads(plain.attrs["seed"])})
+    xr.testing.assert_identical(again, grid)
+    point = qsym.simulate(model(), **RUNS | {"seed": as_r_reads(plain["point_seed"].sel(mu=1.0).item())})
+    assert point["births"].values.tolist() == grid["births"].sel(mu=1.0).values.tolist()
+    assert qsym.replay(plain, mu=1.0, replicate=1)["births"].item() == point["births"][1]
+
+
+def test_point_seeds_are_checksummed_digits_in_any_role(tmp_path):
+    grid, path = qsym.load(VERSION_2), tmp_path / "result.nc"
+    as_index = grid.swap_dims(mu="point_seed")
+    for result in (grid.isel(mu=0), grid["point_seed"].rename("mine"), grid.set_coords("point_seed"), as_index, grid):
+        qsym.save(result, path)
+        xr.testing.assert_identical(qsym.load(path), result)
+        name = "mine" if isinstance(result, xr.DataArray) else "point_seed"
+        assert xr.load_dataset(path)[name].values.flat[0] == "2622390324015487124"
+    path.write_bytes(path.read_bytes().replace(b"2622390324015487124", b"2622390324015487125"))
+    with pytest.raises(ValueError, match="damaged"):
+        qsym.load(path)

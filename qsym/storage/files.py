@@ -7,6 +7,7 @@ import json
 import os
 import secrets
 import shutil
+from collections.abc import Hashable
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -19,6 +20,7 @@ from qsym.storage import attributes
 
 FORMAT_VERSION = 2
 _VERSION, _ARRAY, _MIXED, _NAMES = "qsym_format_version", "qsym_array", "qsym_mixed_labels", "qsym_names"
+_DIGITS = "qsym_digits"
 
 
 def save(result: xr.Dataset | xr.DataArray, path: str | os.PathLike[str]) -> None:
@@ -36,6 +38,8 @@ def save(result: xr.Dataset | xr.DataArray, path: str | os.PathLike[str]) -> Non
     for name, array in dataset.variables.items():
         if array.ndim and array.dtype.kind in "iuf":
             encoding[name] = {"fletcher32": True}
+        elif _DIGITS in array.attrs:  # as characters, since text of varying length gets no checksum
+            encoding[name] = {"fletcher32": True, "dtype": "S1"}
     buffer = io.BytesIO()
     dataset.to_netcdf(buffer, engine="h5netcdf", encoding=encoding)
     _write_whole(Path(path).expanduser().resolve(), buffer.getbuffer())
@@ -55,6 +59,10 @@ def _stored(result: xr.Dataset | xr.DataArray) -> xr.Dataset:
         if values.dtype == object and not all(isinstance(value, str) for value in values.values.flat):
             dataset = dataset.assign_coords({label: dataset[label].variable.astype(str)})
             dataset[label].attrs[_MIXED] = np.int32(1)
+    for name, variable in list(dataset.variables.items()):
+        if _needs_digits(name, variable):
+            dataset[name] = variable.to_base_variable().astype(str)
+            dataset[name].attrs[_DIGITS] = variable.dtype.name
     dataset = _with_storable_names(dataset)
     return dataset.assign_attrs({_VERSION: np.int32(_version_needed(dataset))})
 
@@ -70,10 +78,21 @@ def _restored(dataset: xr.Dataset) -> xr.Dataset | xr.DataArray:
     for name, labels in list(dataset.coords.items()):
         if labels.attrs.pop(_MIXED, None):
             dataset = dataset.assign_coords({name: labels.variable.to_base_variable().copy(data=_unmixed(labels))})
+    for name, variable in list(dataset.variables.items()):
+        if integer_type := variable.attrs.pop(_DIGITS, None):
+            dataset[name] = variable.to_base_variable().astype(integer_type)
     dataset.attrs = attributes.restored(dataset.attrs)
     for variable in dataset.variables.values():
         variable.attrs = attributes.restored(variable.attrs)
     return dataset[array_name].assign_attrs(dataset.attrs) if array_name in dataset else dataset
+
+
+def _needs_digits(name: Hashable, variable: xr.Variable) -> bool:
+    """Whether these are seeds, under any name, or other integers that a reader with only doubles would round."""
+    if variable.dtype.kind not in "iu" or not variable.size:
+        return False
+    largest = max(int(variable.values.max()), -int(variable.values.min()))
+    return name == "point_seed" or largest >= 2**53
 
 
 def _has_version(dataset: xr.Dataset) -> bool:

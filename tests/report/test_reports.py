@@ -12,6 +12,7 @@ import nbformat
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from distributed import LocalCluster
 from fontTools import ttLib
 
@@ -160,6 +161,16 @@ def test_each_point_of_the_paper_report_has_its_own_model(paper):
     point = qsym.load(paper / "paper.nc").sel(figure=2).isel(point=1)
     assert qsym.model_of(point).karyotype.copies == (2, 2)
     assert qsym.mean_fitness(qsym.model_of(point)) == pytest.approx(point["mean_fitness"].item())
+
+
+@pytest.mark.filterwarnings("ignore::qsym.DriftWarning")
+def test_the_paper_reports_seeds_repeat_its_runs_as_plain_xarray_reads_them(paper):
+    point = xr.load_dataset(paper / "paper.nc").sel(figure=2).isel(point=1)
+    case, settings = qsym.model_of(point), {"population": 50, "duration": 10}
+    assert isinstance(point["point_seed"].item(), str)
+    alone = qsym.simulate(case, **settings, seed=point["point_seed"])
+    grid = qsym.sweep(case, {"mu": [case.mu]}, simulate=settings | {"seed": point.attrs["seed"]})
+    assert alone["births"].values.tolist() == grid["births"][0].values.tolist() == point["births"].values.tolist()
 
 
 def test_the_stem_cell_report_of_a_users_file_which_is_read_once(tmp_path, monkeypatch):
