@@ -1,7 +1,8 @@
 """Change `qsym/symbolic` in one small way at a time, and list the changes that nothing notices.
 
-A mutant meets the proofs that run its line, and then the tests of the operators and the docstrings' examples. No file
-is changed. Give module names, such as ``fitness``, to mutate those alone. It needs a system with ``fork``.
+A change is another operator or whole number, two neighbouring arguments swapped, or one argument dropped. A mutant
+meets the proofs that run its line, and then the tests of the operators and the docstrings' examples. No file is
+changed. Give module names, such as ``fitness``, to mutate those alone. It needs a system with ``fork``.
 """
 
 import ast
@@ -62,16 +63,34 @@ def changes(node: Any) -> Iterator[tuple[str, Any]]:
         yield "id", NAMES[node.id]
 
 
+def argument_changes(call: ast.Call) -> Iterator[tuple[str, Any, str]]:
+    """The field, its new value and the change in words. A call is often too long to be told by how it starts."""
+    given = call.args
+    for i in range(len(given) - 1):
+        left, right = ast.unparse(given[i]), ast.unparse(given[i + 1])
+        if left != right:
+            yield "args", [*given[:i], given[i + 1], given[i], *given[i + 2 :]], f"swap arguments {i + 1} and {i + 2}"
+    for i in range(len(given)):
+        yield "args", [*given[:i], *given[i + 1 :]], f"drop argument {i + 1}"
+    for keyword in call.keywords:
+        # zip's `strict` only guards against a slip elsewhere, so dropping it never alters a result.
+        if keyword.arg != "strict":
+            others = [other for other in call.keywords if other is not keyword]
+            yield "keywords", others, f"drop {keyword.arg or ast.unparse(keyword)}"
+
+
 def mutants(path: Path) -> Iterator[Mutant]:
     source = path.read_text(encoding="utf-8")
     tree = ast.parse(source)
     for node in list(nodes(tree)):
-        for field, new in changes(node):
+        edits = argument_changes(node) if isinstance(node, ast.Call) else ((*each, "") for each in changes(node))
+        for field, new, told in edits:
             old = getattr(node, field)
             setattr(node, field, new)
             line = source.splitlines()[node.lineno - 1]
             start = len(line.encode()[: node.col_offset].decode().lstrip())
-            words = f"{path.stem}: {line.strip()}  @{start} → {ast.unparse(node)[:60]}"
+            change = f"{told} of {ast.unparse(node.func)[-40:]}" if told else ast.unparse(node)[:60]
+            words = f"{path.stem}: {line.strip()}  @{start} → {change}"
             yield path, node.lineno, words, ast.unparse(tree)
             setattr(node, field, old)
 
