@@ -113,7 +113,8 @@ def test_a_band_goes_on_with_the_living_and_counts_the_dead(ax):
         band = plot.census(run, of, ax=ax).collections[-1].get_paths()[0].vertices
         assert np.unique(band[band[:, 0] == 40, 1]).mean() == pytest.approx(living[name][:, -1].mean().item())
     for draw in (plot.census_map, plot.traces, plot.census):
-        assert remarks(other := draw(run)) == [f"{12 - living.sizes['replicate']} of 12 runs died out"]
+        other = draw(run)
+        assert remarks(other) == [f"{12 - living.sizes['replicate']} of 12 runs died out"]
         plt.close(other.figure)
     assert len(plot.sampled_cells(run, ax=ax).collections[-1].get_array()) == 5
 
