@@ -44,7 +44,8 @@ def default_burn_in(model: Model, duration: float, start: Founder = None) -> flo
 
 def drift(model: Model, burn_in: float, batches: Floats, founder: Founder = None) -> str | None:
     """Why the averages, by replicate and by stretch after the burn-in, are not of a steady state; or None."""
-    if np.isnan(batches).any():  # dying out is a result
+    batches = batches[~np.isnan(batches).any(axis=1)]  # dying out is a result, so only the living are judged
+    if not len(batches):
         return None
     # With death the mean fitness can be 0, so changes are measured against k.
     mean, time = model.k if model.lethal else batches.mean(), np.linspace(-0.5, 0.5, BATCHES)

@@ -8,6 +8,7 @@ import pytest
 
 import qsym
 from qsym import DriftWarning
+from qsym.simulation.settling import drift
 from support import model
 
 EDGE = model([10], 1, mu=1.1)
@@ -71,3 +72,9 @@ def test_a_sweep_and_its_figure_mark_the_point():
 def test_a_collapse_counts_though_viable_cells_had_once_come_back():
     with pytest.warns(DriftWarning, match="1 of 8 replicates lost every viable cell"):
         qsym.simulate(model(k=30, mu=1.6, repair=0, segregation="immortal"), population=100, duration=100, seed=1)
+
+
+def test_a_run_that_died_does_not_hide_the_drift_of_the_others():
+    lethal, falling = model(k=1, mu=0, lethal=True), np.tile(np.linspace(1, 0.5, 8), (3, 1))
+    assert "still moved" in drift(lethal, 10, np.vstack([falling, np.full(8, np.nan)]))
+    assert drift(lethal, 10, falling * np.nan) is None
