@@ -3,7 +3,8 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from qsym._version import __version__
+from qsym._helpers import moved
+from qsym._helpers.version import __version__
 from qsym.errors import (
     AccuracyError,
     DriftWarning,
@@ -59,10 +60,12 @@ _HOMES = {
     "sweep": "sweeps",
 }
 
+moved.forward_imports()
+
 
 def __getattr__(name: str) -> Any:
     if name not in __all__ and name not in _HOMES:
-        raise AttributeError(f"module 'qsym' has no attribute {name!r}")
+        return moved.moved_module(__name__, name)
     if name in _SUBMODULES:
         return importlib.import_module(f"qsym.{name}")
     globals()[name] = getattr(importlib.import_module(f"qsym.{_HOMES.get(name, 'numeric')}"), name)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
-from qsym._version import __version__
+from qsym._helpers.version import __version__
 from qsym.errors import KaryotypeWarning
 from qsym.report import catalog, values
 

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from qsym import plot
-from qsym._display import escape
+from qsym._helpers.display import escape
 from qsym.decay import decay_times
 from qsym.errors import DriftWarning, TooLargeError, missing_extra
 from qsym.genomes import PRESETS

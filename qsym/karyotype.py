@@ -7,10 +7,11 @@ from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any, Self
 
-from qsym import _checks, genomes
-from qsym._display import Table
+from qsym import genomes
+from qsym._helpers import checks
+from qsym._helpers.display import Table
 
-_count = partial(_checks.whole, least=1)
+_count = partial(checks.whole, least=1)
 
 
 @dataclass(frozen=True, init=False)
@@ -53,15 +54,15 @@ class Karyotype:
     ) -> None:
         if isinstance(lengths, Mapping) and names is None:
             names, lengths = list(lengths), list(lengths.values())
-        if not _checks.is_sequence(lengths):
-            raise TypeError(_checks.complaint("lengths", lengths, "a list with one length per group"))
+        if not checks.is_sequence(lengths):
+            raise TypeError(checks.complaint("lengths", lengths, "a list with one length per group"))
         listed = list(lengths)
         if not listed:
-            raise ValueError(_checks.complaint("lengths", listed, "a list of at least one length"))
+            raise ValueError(checks.complaint("lengths", listed, "a list of at least one length"))
         names = _checked_names(names, len(listed))
         vars(self).update(
-            lengths=_checks.per_group("lengths", listed, len(names), _count),
-            copies=_checks.per_group("copies", _checks.by_name("copies", copies, names, 1), len(names), _count),
+            lengths=checks.per_group("lengths", listed, len(names), _count),
+            copies=checks.per_group("copies", checks.by_name("copies", copies, names, 1), len(names), _count),
             names=names,
             assembly=None if assembly is None else str(assembly),
             notes=tuple(map(str, notes)),
@@ -147,7 +148,7 @@ class Karyotype:
 
     def with_copies(self, copies: int | Sequence[int] | Mapping[str, int]) -> Self:
         """The same chromosomes with other copy numbers: one for all, one per group, or some by name."""
-        copies = _checks.by_name("copies", copies, self.names, self.copies)
+        copies = checks.by_name("copies", copies, self.names, self.copies)
         return type(self)(self.lengths, copies, self.names, assembly=self.assembly, notes=self.notes)
 
     def _summary(self) -> str:
@@ -171,13 +172,13 @@ def _checked_names(names: Any, groups: int) -> tuple[str, ...]:
     if names is None:
         return tuple(f"chr{group + 1}" for group in range(groups))
     allowed = f"a list of {groups} different, non-empty strings"
-    if not _checks.is_sequence(names):
-        raise TypeError(_checks.complaint("names", names, allowed))
+    if not checks.is_sequence(names):
+        raise TypeError(checks.complaint("names", names, allowed))
     names = list(names)
     if not all(isinstance(name, str) for name in names):
-        raise TypeError(_checks.complaint("names", names, allowed))
+        raise TypeError(checks.complaint("names", names, allowed))
     if len(names) != groups or not all(name.strip() for name in names):
-        raise ValueError(_checks.complaint("names", names, allowed))
+        raise ValueError(checks.complaint("names", names, allowed))
     name, uses = Counter(names).most_common(1)[0]
     if uses > 1:
         raise ValueError(f"names must all differ, but {name!r} stands {uses} times")

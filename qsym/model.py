@@ -10,8 +10,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from qsym import _checks
-from qsym._display import Table
+from qsym._helpers import checks
+from qsym._helpers.display import Table
 from qsym.errors import TooLargeError
 from qsym.karyotype import Karyotype
 from qsym.survival import Survival, carried_over, tabulated
@@ -113,15 +113,15 @@ class Model:
         max_copies: int = 8,
     ) -> None:
         require_karyotype(karyotype)
-        finite_length = _checks.flag("finite_length", finite_length)
-        tolerance = _checks.by_name("tolerance", tolerance, karyotype.names, 0)
-        missegregation = _checks.by_name("missegregation", missegregation, karyotype.names, 0)
+        finite_length = checks.flag("finite_length", finite_length)
+        tolerance = checks.by_name("tolerance", tolerance, karyotype.names, 0)
+        missegregation = checks.by_name("missegregation", missegregation, karyotype.names, 0)
         tolerances = checked_tolerances(karyotype, tolerance)
-        lethal = _checks.flag("lethal", lethal)
-        betas = _checks.per_group("missegregation", missegregation, len(karyotype.lengths), _checks.probability)
+        lethal = checks.flag("lethal", lethal)
+        betas = checks.per_group("missegregation", missegregation, len(karyotype.lengths), checks.probability)
         allowed = f"a whole number from 1 to {MAX_MAX_COPIES:,}"
         max_copies = int(
-            _checks.real("max_copies", max_copies, allowed, lambda n: n.is_integer() and 1 <= n <= MAX_MAX_COPIES)
+            checks.real("max_copies", max_copies, allowed, lambda n: n.is_integer() and 1 <= n <= MAX_MAX_COPIES)
         )
         if lethal and landscape is not None:
             raise ValueError("lethal=True does not combine with a landscape; use survival to make copies count")
@@ -139,17 +139,17 @@ class Model:
         )
         vars(self).update(
             karyotype=karyotype,
-            k=_checks.real("k", k, allowed, lambda x: least_k < x <= MAX_K),
+            k=checks.real("k", k, allowed, lambda x: least_k < x <= MAX_K),
             **_checked_rates(mu, epsilon, karyotype.total_length, finite_length),
-            repair=_checks.probability("repair", repair),
+            repair=checks.probability("repair", repair),
             segregation=checked_segregation(segregation),
-            tolerance=tolerances if _checks.is_sequence(tolerance) else tolerances[0],
+            tolerance=tolerances if checks.is_sequence(tolerance) else tolerances[0],
             finite_length=finite_length,
             alphabet=checked_alphabet(alphabet),
             landscape=None if landscape is None else _tabulate(landscape, karyotype),
             lethal=lethal,
             survival=None if survival is None else tabulated(survival, karyotype, max_copies),
-            missegregation=betas if _checks.is_sequence(missegregation) else betas[0],
+            missegregation=betas if checks.is_sequence(missegregation) else betas[0],
             max_copies=max_copies,
         )
 
@@ -192,20 +192,20 @@ class Model:
         arguments = self._arguments()
         known = dict.fromkeys([*arguments, "mu", "epsilon", *DEATH_DEFAULTS])
         for name in changes.keys() - known:
-            raise TypeError(_checks.unknown("parameter", name, known))
+            raise TypeError(checks.unknown("parameter", name, known))
         if changes.keys() & {"mu", "epsilon"}:
             del arguments[self._given_rate]
         karyotype = changes.get("karyotype", self.karyotype)
         require_karyotype(karyotype)
         for name in changes.keys() & {"tolerance", "missegregation"}:
-            changes[name] = _checks.by_name(name, changes[name], karyotype.names, getattr(self, name))
+            changes[name] = checks.by_name(name, changes[name], karyotype.names, getattr(self, name))
         if self.survival is not None:
             max_copies = changes.get("max_copies", self.max_copies)
             if (karyotype.names, max_copies) != (self.karyotype.names, self.max_copies):
                 arguments["survival"] = carried_over(self.survival, self.karyotype, max_copies)
             if isinstance(changes.get("survival"), Mapping):
                 rows = tabulated(arguments["survival"], karyotype, max_copies)
-                changes["survival"] = _checks.by_name("survival", changes["survival"], karyotype.names, rows)
+                changes["survival"] = checks.by_name("survival", changes["survival"], karyotype.names, rows)
         return type(self)(**arguments | changes)
 
     def to_dict(self) -> dict[str, Any]:
@@ -287,7 +287,7 @@ class Model:
 
 def require_karyotype(karyotype: Any) -> None:
     if not isinstance(karyotype, Karyotype):
-        raise TypeError(_checks.complaint("karyotype", karyotype, "a qsym.Karyotype"))
+        raise TypeError(checks.complaint("karyotype", karyotype, "a qsym.Karyotype"))
 
 
 def require_model(model: Any) -> None:
@@ -297,15 +297,15 @@ def require_model(model: Any) -> None:
             "census, trajectory, simulate and lineage take a Schedule"
         )
     if not isinstance(model, Model):
-        raise TypeError(_checks.complaint("model", model, "a qsym.Model"))
+        raise TypeError(checks.complaint("model", model, "a qsym.Model"))
 
 
 def checked_start(karyotype: Karyotype, start: Any) -> tuple[int, ...]:
     """The founding clone's viable copies in each group."""
-    start = _checks.by_name("start", start, karyotype.names, karyotype.copies)
+    start = checks.by_name("start", start, karyotype.names, karyotype.copies)
     if start is None:
         return karyotype.copies
-    viable = _checks.per_group("start", start, len(karyotype.copies), functools.partial(_checks.whole, least=0))
+    viable = checks.per_group("start", start, len(karyotype.copies), functools.partial(checks.whole, least=0))
     for name, n, w in zip(karyotype.names, karyotype.copies, viable, strict=True):
         if w > n:
             raise ValueError(f"start gives {name} {w} viable copies, but the karyotype has {n}")
@@ -335,38 +335,38 @@ def segregation_chance(segregation: str | float) -> float:
 
 def checked_segregation(value: Any) -> str | float:
     allowed = "'random', 'immortal' or a number from 0.5 to 1"
-    value = _checks.unwrap(value)
+    value = checks.unwrap(value)
     if not isinstance(value, str):
-        return _checks.real("segregation", value, allowed, lambda p: 0.5 <= p <= 1)
+        return checks.real("segregation", value, allowed, lambda p: 0.5 <= p <= 1)
     if value not in SEGREGATIONS:
-        raise ValueError(_checks.complaint("segregation", value, allowed))
+        raise ValueError(checks.complaint("segregation", value, allowed))
     return value
 
 
 def checked_tolerances(karyotype: Karyotype, tolerance: Any) -> tuple[float, ...]:
-    tolerance = _checks.by_name("tolerance", tolerance, karyotype.names, 0)
-    return _checks.per_group("tolerance", tolerance, len(karyotype.lengths), _checked_tolerance)
+    tolerance = checks.by_name("tolerance", tolerance, karyotype.names, 0)
+    return checks.per_group("tolerance", tolerance, len(karyotype.lengths), _checked_tolerance)
 
 
 def _checked_tolerance(name: str, value: Any) -> float:
-    if _checks.is_infinity(value):
+    if checks.is_infinity(value):
         return math.inf
-    return _checks.whole(name, value, 0, "a whole number of lesions, 0 or more, or math.inf")
+    return checks.whole(name, value, 0, "a whole number of lesions, 0 or more, or math.inf")
 
 
 def checked_alphabet(value: Any) -> int:
-    return int(_checks.real("alphabet", value, "2 or 4", lambda size: size in (2, 4)))
+    return int(checks.real("alphabet", value, "2 or 4", lambda size: size in (2, 4)))
 
 
 def _checked_rates(mu: Any, epsilon: Any, length: int, finite_length: bool) -> dict[str, Any]:
     if (mu is None) == (epsilon is None):
         raise ValueError(f"give exactly one of mu and epsilon, not mu={mu!r} and epsilon={epsilon!r}")
     if mu is None:
-        epsilon = _checks.probability("epsilon", epsilon)
+        epsilon = checks.probability("epsilon", epsilon)
         return {"mu": epsilon * length, "epsilon": epsilon, "_given_rate": "epsilon"}
-    mu = _checks.non_negative("mu", mu)
+    mu = checks.non_negative("mu", mu)
     if finite_length and mu > length:
-        raise ValueError(_checks.complaint("mu", mu, f"at most the genome's {length} bases at finite length"))
+        raise ValueError(checks.complaint("mu", mu, f"at most the genome's {length} bases at finite length"))
     return {"mu": mu, "epsilon": mu / length, "_given_rate": "mu"}
 
 
@@ -374,18 +374,18 @@ def _tabulate(landscape: Landscape, karyotype: Karyotype) -> NDArray[np.float64]
     shape = tuple(n + 1 for n in karyotype.copies)
     if math.prod(shape) > MAX_LANDSCAPE_CLASSES:
         raise TooLargeError(
-            f"a landscape for this karyotype has {_checks.large(math.prod(shape))} classes, past the limit "
+            f"a landscape for this karyotype has {checks.large(math.prod(shape))} classes, past the limit "
             f"of {MAX_LANDSCAPE_CLASSES:,}; use fewer groups, or the single peak k"
         )
     if callable(landscape):
         rates = [
-            _checks.positive(f"landscape({viable})", landscape(viable))
+            checks.positive(f"landscape({viable})", landscape(viable))
             for viable in itertools.product(*map(range, shape))
         ]
         landscape = np.reshape(rates, shape)
-    table = _checks.table("landscape", landscape, shape, "0 to n viable copies in each group")
+    table = checks.table("landscape", landscape, shape, "0 to n viable copies in each group")
     for viable in np.argwhere(~(np.isfinite(table) & (table > 0)))[:1]:
-        _checks.positive(f"landscape{viable.tolist()}", table[tuple(viable)])
+        checks.positive(f"landscape{viable.tolist()}", table[tuple(viable)])
     if table.min() < table.max() / MAX_LANDSCAPE_SPAN:
         raise ValueError(
             f"landscape must have its rates within a factor of {MAX_LANDSCAPE_SPAN:g} of each other, not from "

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from qsym import _checks
-from qsym._display import Table
+from qsym._helpers import checks
+from qsym._helpers.display import Table
 from qsym.karyotype import Karyotype
 from qsym.model import DEATH_DEFAULTS, Model
 
@@ -45,13 +45,13 @@ class Schedule(Mapping[float, Model]):
 
     def __init__(self, models: Mapping[float, Model]) -> None:
         if not isinstance(models, Mapping):
-            raise TypeError(_checks.complaint("a schedule", models, "a dict from times to models"))
-        by_time = {_checks.non_negative("a schedule's time", time): model for time, model in models.items()}
+            raise TypeError(checks.complaint("a schedule", models, "a dict from times to models"))
+        by_time = {checks.non_negative("a schedule's time", time): model for time, model in models.items()}
         if 0 not in by_time:
             raise ValueError("a schedule needs a model for time 0")
         for time, model in sorted(by_time.items()):
             if not isinstance(model, Model):
-                raise TypeError(_checks.complaint(f"the schedule's model at time {time:g}", model, "a qsym.Model"))
+                raise TypeError(checks.complaint(f"the schedule's model at time {time:g}", model, "a qsym.Model"))
             if differing := [name for name, value in _fixed(model).items() if value != _fixed(by_time[0])[name]]:
                 raise ValueError(
                     f"the schedule's models at times 0 and {time:g} differ in {' and '.join(differing)}, but only "
@@ -77,7 +77,7 @@ class Schedule(Mapping[float, Model]):
 
     def at(self, time: float) -> Model:
         """The model that holds at this time."""
-        return self.models[bisect.bisect_right(self.times, _checks.non_negative("time", time)) - 1]
+        return self.models[bisect.bisect_right(self.times, checks.non_negative("time", time)) - 1]
 
     def stages(self, until: float = math.inf) -> list[Stage]:
         """Those that have begun by then, with the last one cut off there. Equal neighbours are one stage."""
@@ -134,7 +134,7 @@ def _fixed(model: Model) -> dict[str, Any]:
 
 def as_schedule(model: Any) -> Schedule:
     if not isinstance(model, Model | Schedule):
-        raise TypeError(_checks.complaint("model", model, "a qsym.Model or a qsym.Schedule"))
+        raise TypeError(checks.complaint("model", model, "a qsym.Model or a qsym.Schedule"))
     return model if isinstance(model, Schedule) else Schedule({0: model})
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from qsym import _checks
+from qsym._helpers import checks
 from qsym.karyotype import Karyotype
 
 Survival = ArrayLike | Mapping[str, ArrayLike] | Callable[[str, int], float] | str
@@ -54,18 +54,18 @@ def tabulated(survival: Any, karyotype: Karyotype, max_copies: int) -> NDArray[n
     """[group, viable copies], checked and read-only."""
     if isinstance(survival, str):
         if survival != PUBLISHED:
-            raise ValueError(_checks.unknown("survival preset", survival, [PUBLISHED]))
+            raise ValueError(checks.unknown("survival preset", survival, [PUBLISHED]))
         survival = _published(karyotype)
     if callable(survival):
         survival = [
-            [_checks.non_negative(f"survival({name!r}, {w})", survival(name, w)) for w in range(max_copies + 1)]
+            [checks.non_negative(f"survival({name!r}, {w})", survival(name, w)) for w in range(max_copies + 1)]
             for name in karyotype.names
         ]
     shape = (len(karyotype.names), max_copies + 1)
-    survival = _checks.by_name("survival", survival, karyotype.names, np.ones(shape))
-    table = _checks.table("survival", survival, shape, "a row for each group, by 0 to max_copies viable copies")
+    survival = checks.by_name("survival", survival, karyotype.names, np.ones(shape))
+    table = checks.table("survival", survival, shape, "a row for each group, by 0 to max_copies viable copies")
     for place in np.argwhere(~(np.isfinite(table) & (table >= 0)))[:1]:
-        _checks.non_negative(f"survival{place.tolist()}", table[tuple(place)])
+        checks.non_negative(f"survival{place.tolist()}", table[tuple(place)])
     with np.errstate(divide="ignore"):
         log_greatest = np.log(table[:, 1:].max(axis=1)).sum()
     if log_greatest > 1e-12:

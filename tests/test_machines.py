@@ -17,14 +17,14 @@ import pytest
 import xarray as xr
 
 import qsym
-from qsym import _resources
+from qsym._helpers import resources
 from qsym.simulation.scheduling import choose_pool
 from qsym.sweeps.store import Store
 from support import model
 
 KERNEL = """
 import sys
-from qsym._jit import kernel
+from qsym._helpers.jit import kernel
 
 @kernel()
 def doubled(x):
@@ -122,9 +122,9 @@ def test_the_limits_of_a_job_hold_for_its_steps(tmp_path, monkeypatch, membershi
     for name, content in (files | {"membership": membership}).items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(content + "\n")
-    monkeypatch.setattr(_resources, "_CGROUPS", tmp_path)
-    monkeypatch.setattr(_resources, "_MEMBERSHIP", tmp_path / "membership")
-    assert (_resources.free_memory(), _resources.cores()) == (300_000_000, 1)
+    monkeypatch.setattr(resources, "_CGROUPS", tmp_path)
+    monkeypatch.setattr(resources, "_MEMBERSHIP", tmp_path / "membership")
+    assert (resources.free_memory(), resources.cores()) == (300_000_000, 1)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems do not enforce it")
@@ -146,7 +146,7 @@ def test_ulimit_binds_each_worker_process_alone(monkeypatch, kind):
 
     monkeypatch.setattr(psutil.Process, "rlimit", rlimit)
     monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(available=10 * gigabyte))
-    monkeypatch.setattr(_resources, "_cgroups", lambda _: [])
+    monkeypatch.setattr(resources, "_cgroups", lambda _: [])
     with ProcessPoolExecutor(8) as processes, ThreadPoolExecutor(8) as threads:
         assert choose_pool(processes, None, 4, 2 * gigabyte) is processes
         for pool, jobs, size, free in ((threads, 4, 2, 3), (processes, 1, 4, 3), (processes, 6, 2, 10)):

@@ -14,18 +14,19 @@ import pytest
 import yaml
 
 import qsym
+from qsym._helpers.moved import MOVED
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SOURCES = sorted((ROOT / "qsym").rglob("*.py"))
 LAYERS = [
-    {"_cache", "_checks", "_display", "_jit", "_progress", "_resources", "_text", "_version", "errors"},
+    {"_helpers", "errors"},
     {"genomes"},
     {"karyotype"},
     {"survival"},
     {"model"},
     {"schedule"},
-    {"_provenance"},
+    {"provenance"},
     {"symbolic"},
     {"numeric", "simulation"},
     {"decay", "sweeps", "storage"},
@@ -44,11 +45,16 @@ def imports(path):
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
+def part_of(module):
+    """One helper describes models, and so stands above them."""
+    return "provenance" if "provenance" in module else module[1]
+
+
 def test_imports_flow_one_way():
     depth = {part: i for i, layer in enumerate(LAYERS) for part in layer}
     for path in SOURCES:
-        part, names = path.relative_to(ROOT / "qsym").parts[0].removesuffix(".py"), list(imports(path))
-        used = {name.split(".")[1] for name in names if name.startswith("qsym.")} - {part}
+        part, names = part_of(path.relative_to(ROOT).with_suffix("").parts), list(imports(path))
+        used = {part_of(name.split(".")) for name in names if name.startswith("qsym.")} - {part}
         assert all(depth[other] < max(depth[part], 1) for other in used), path
         libraries = {name.split(".")[0] for name in names}
         assert part != "symbolic" or not libraries & {"numpy", "scipy", "numba"}, path
@@ -75,6 +81,12 @@ def test_a_question_passes_through_numeric_once():
         part = path.relative_to(ROOT / "qsym" / "numeric").parts[0].removesuffix(".py")
         used = {name.split(".")[2] for name in imports(path) if name.startswith("qsym.numeric.")}
         assert all(order.index(other) <= order.index(part) for other in used), path
+
+
+@pytest.mark.parametrize("old", MOVED)
+def test_a_released_module_imports_under_its_old_name(old):
+    package, _, name = old.rpartition(".")
+    assert getattr(importlib.import_module(package), name) is sys.modules[MOVED[old]] is importlib.import_module(old)
 
 
 def test_importing_qsym_loads_no_slow_library():

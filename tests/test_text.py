@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from qsym._text import parse_number, read_stream, read_text
+from qsym._helpers.decoding import parse_number, read_stream, read_text
 from qsym.errors import TooLargeError
 
 TEXT = "name: Größe €\nk: 10\n"

@@ -3,7 +3,7 @@
 import re
 from typing import Any, NamedTuple
 
-from qsym import _checks
+from qsym._helpers import checks
 
 
 class Group(NamedTuple):
@@ -20,7 +20,7 @@ class Genome(NamedTuple):
 
 def checked_ploidy(copies: Any) -> int | None:
     allowed = "one whole number, 1 or more (with_copies sets single chromosomes)"
-    return None if copies is None else _checks.whole("copies", copies, 1, allowed)
+    return None if copies is None else checks.whole("copies", copies, 1, allowed)
 
 
 def checked_sex(sex: Any) -> str | None:
@@ -28,10 +28,10 @@ def checked_sex(sex: Any) -> str | None:
         return None
     allowed = "the sex chromosomes spelled out, such as 'XX', 'XY', 'X0', 'XXY', 'ZZ' or 'ZW'"
     if not isinstance(sex, str):
-        raise TypeError(_checks.complaint("sex", sex, allowed))
+        raise TypeError(checks.complaint("sex", sex, allowed))
     spelled = sex.strip().upper().replace("O", "0")
     if not re.fullmatch(r"[XY]*X[XY]*|[ZW]*Z[ZW]*|[XZ]0", spelled):
-        raise ValueError(_checks.complaint("sex", sex, allowed))
+        raise ValueError(checks.complaint("sex", sex, allowed))
     return "".join(sorted(spelled, key="XYZW0".index))
 
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from qsym._text import parse_number
+from qsym._helpers.decoding import parse_number
 from qsym.genomes.lengths import UNIT, bases_in
 from qsym.genomes.names import Kind, identify
 from qsym.genomes.records import Listing

@@ -3,7 +3,7 @@
 import re
 from decimal import Decimal
 
-from qsym._text import parse_number
+from qsym._helpers.decoding import parse_number
 
 UNIT = r"[kmg]bp?|(?:kilo|mega|giga)?base(?:pair)?s|bp|nt"
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from types import MappingProxyType
 
-from qsym import _checks
+from qsym._helpers import checks
 from qsym.genomes.genome import Genome, Group, checked_ploidy, checked_sex, sex_chromosomes
 
 
@@ -72,9 +72,9 @@ PRESETS: Mapping[str, Preset] = MappingProxyType(
 def preset(name: str, *, sex: str | None = None, copies: int | None = None) -> Genome:
     """The genome behind `Karyotype.preset`."""
     if not isinstance(name, str):
-        raise TypeError(_checks.complaint("name", name, f"one of {', '.join(PRESETS)}"))
+        raise TypeError(checks.complaint("name", name, f"one of {', '.join(PRESETS)}"))
     if name.lower() not in PRESETS:
-        raise ValueError(_checks.unknown("preset", name, PRESETS))
+        raise ValueError(checks.unknown("preset", name, PRESETS))
     chosen = PRESETS[name.lower()]
     sex, ploidy = checked_sex(sex), checked_ploidy(copies) or chosen.copies
     counts, notes = dict.fromkeys(chosen.lengths, ploidy), []

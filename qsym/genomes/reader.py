@@ -8,8 +8,8 @@ import warnings
 from pathlib import Path
 from typing import IO, Any
 
-from qsym import _checks, _text
-from qsym._progress import progress_bar
+from qsym._helpers import checks, decoding
+from qsym._helpers.progress import progress_bar
 from qsym.errors import KaryotypeWarning
 from qsym.genomes import fasta, headers, ncbi, table
 from qsym.genomes.copies import count_copies
@@ -34,7 +34,7 @@ def read(
 ) -> Genome:
     """The genome behind `Karyotype.read`."""
     if not isinstance(path, str | os.PathLike):
-        raise TypeError(_checks.complaint("path", path, "the path of a file"))
+        raise TypeError(checks.complaint("path", path, "the path of a file"))
     copies, sex = checked_ploidy(copies), checked_sex(sex)
     include, exclude = _checked_patterns("include", include), _checked_patterns("exclude", exclude)
 
@@ -54,11 +54,11 @@ def read(
 def _checked_patterns(option: str, value: Any) -> list[str] | None:
     if value is None:
         return None
-    several = _checks.is_sequence(value) or isinstance(value, set | frozenset)
-    patterns = [_checks.unwrap(item) for item in value] if several else [value]
+    several = checks.is_sequence(value) or isinstance(value, set | frozenset)
+    patterns = [checks.unwrap(item) for item in value] if several else [value]
     # Ensembl's chromosome names are numbers.
     if not all(isinstance(item, str | int) and not isinstance(item, bool) for item in patterns):
-        raise TypeError(_checks.complaint(option, value, "a list of names, or of patterns such as 'chr*'"))
+        raise TypeError(checks.complaint(option, value, "a list of names, or of patterns such as 'chr*'"))
     return [str(pattern) for pattern in patterns]
 
 
@@ -68,7 +68,7 @@ def _list_records(path: Path) -> Listing:
         stream = io.BufferedReader(Unpacked(file, listing), 1 << 16) if file.peek(2).startswith(GZIP) else file
         head = stream.peek(_HEAD)[:_HEAD]
         refuse_foreign(head, listing)
-        encoding = _text.encoding_of(head, path.name)
+        encoding = decoding.encoding_of(head, path.name)
         start = head.decode(encoding, errors="replace").lstrip()
         if start.startswith(">") or headers.START.match(start):
             with io.TextIOWrapper(stream, encoding, errors="replace") as text:
@@ -77,7 +77,7 @@ def _list_records(path: Path) -> Listing:
                 else:
                     headers.read_header(text, listing, MAX_TABLE_BYTES)
         else:
-            content = _text.read_stream(stream, listing.file, max_bytes=MAX_TABLE_BYTES, size=_size(file))
+            content = decoding.read_stream(stream, listing.file, max_bytes=MAX_TABLE_BYTES, size=_size(file))
             listing.check_size(content.count("\n"))
             if re.match(r'(?:\[\s*)?{\s*"', start):
                 ncbi.read_json(content, listing)

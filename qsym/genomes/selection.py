@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from itertools import islice
 
-from qsym import _checks
+from qsym._helpers import checks
 from qsym.genomes.doubts import doubt_dropped, doubt_kept, outside
 from qsym.genomes.names import Kind, Numbering, split_piece
 from qsym.genomes.records import Listing, Record, bases, counted, named, some
@@ -73,7 +73,7 @@ def _matching(option: str, patterns: Sequence[str], listing: Listing) -> set[str
     for pattern in patterns:
         names = [pattern] if pattern in known else fnmatch.filter(known, pattern)
         if not names:
-            raise listing.error(f"{option} has the {_checks.unknown('name', pattern, islice(known, 1000))}")
+            raise listing.error(f"{option} has the {checks.unknown('name', pattern, islice(known, 1000))}")
         found.update(record for name in names for record in known[name])
     return found
 

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
-from qsym._text import parse_number
+from qsym._helpers.decoding import parse_number
 from qsym.genomes import ncbi
 from qsym.genomes.layout import (
     END,

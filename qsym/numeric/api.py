@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qsym import _checks
-from qsym._provenance import attributes, census_axes, labelled
+from qsym._helpers import checks
+from qsym._helpers.provenance import attributes, census_axes, labelled
 from qsym.model import Model, Start, founded_by, founder_of, require_model
 from qsym.numeric.closed_form.cascade import Transition
 from qsym.numeric.course import Course, all_copies, at_infinity, certain, joined, require_room, split_counts
@@ -68,7 +68,7 @@ def error_threshold(model: Model, of: str = "mu") -> float:
     """
     require_model(model)
     if of not in ("mu", "missegregation"):
-        raise ValueError(_checks.complaint("of", of, "'mu' or 'missegregation'"))
+        raise ValueError(checks.complaint("of", of, "'mu' or 'missegregation'"))
     if of == "mu":
         return answer("error_threshold", model)
     return answer("error_threshold", model.replace(missegregation=1), of)  # names whatever rules it out
@@ -222,7 +222,7 @@ def lineage_and_logarithm(model: Model | Schedule, divisions: ArrayLike, start: 
         "divisions", divisions, allowed, lambda n: (n >= 0) & (n <= MAX_DIVISIONS) & (n == np.floor(n))
     )
     for time in schedule:
-        _checks.whole("in a lineage, a schedule's time", time, 0, "a whole number of divisions")
+        checks.whole("in a lineage, a schedule's time", time, 0, "a whole number of divisions")
     require_room(broad, len(counts))
     distinct, places = np.unique(counts.astype(np.int64), return_inverse=True)
     stages = schedule.stages(distinct[-1])
@@ -262,18 +262,16 @@ def _checked_list(name: str, values: Any, allowed: str, accept: Callable[[Array]
         values
         if isinstance(values, np.ndarray) and values.ndim
         else list(values)
-        if _checks.is_sequence(values)
+        if checks.is_sequence(values)
         else [values]
     )
     if not (isinstance(values, np.ndarray) and values.ndim == 1 and values.dtype.kind in "iuf"):
-        values = [
-            math.inf if _checks.is_infinity(x) else _checks.real(name, x, allowed, lambda _: True) for x in values
-        ]
+        values = [math.inf if checks.is_infinity(x) else checks.real(name, x, allowed, lambda _: True) for x in values]
     checked = np.array(values, dtype=float)
     if not checked.size:
-        raise ValueError(_checks.complaint(name, values, "at least one number"))
+        raise ValueError(checks.complaint(name, values, "at least one number"))
     for value in checked[~accept(checked)][:1]:
-        raise ValueError(_checks.complaint(name, value, allowed))
+        raise ValueError(checks.complaint(name, value, allowed))
     return checked
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qsym import _resources
+from qsym._helpers import resources
 from qsym.model import Model
 from qsym.numeric.formulas import Array, Indices
 from qsym.schedule import Stage
@@ -34,7 +34,7 @@ def counts_shape(model: Model) -> tuple[int, int]:
 
 
 def require_room(model: Model, times: int) -> None:
-    _resources.require_memory(
+    resources.require_memory(
         f"a census at {times:,} times", 96 * times * math.prod(counts_shape(model)), "ask for fewer times"
     )
 

@@ -9,14 +9,14 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
-from qsym import _jit
+from qsym._helpers import jit
 from qsym.symbolic.stable import forms
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.int64]
 
 
-@_jit.compiled
+@jit.compiled
 def _poisson_tail(limit: float, mean: float) -> float:
     """`PoissonTail`, summed from `limit` in the direction in which the terms fall."""
     if limit == math.inf or mean == 0:
@@ -52,7 +52,7 @@ def source() -> str:
 
 
 def _compiled(name: str) -> Callable[..., Any]:
-    return _jit.compiled(_FUNCTIONS[name])
+    return jit.compiled(_FUNCTIONS[name])
 
 
 log_keep = _compiled("log_keep")
@@ -68,7 +68,7 @@ fates = _compiled("fates")
 handed_on = _FUNCTIONS["handed_on"]
 lethal_growth = _FUNCTIONS["lethal_growth"]
 
-kernel = _jit.kernel(depends_on=source() + inspect.getsource(_poisson_tail))
+kernel = jit.kernel(depends_on=source() + inspect.getsource(_poisson_tail))
 
 
 @kernel

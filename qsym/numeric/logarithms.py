@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from qsym._jit import kernel
+from qsym._helpers.jit import kernel
 from qsym.numeric.formulas import Array, Indices
 
 _LEAST_SAFE = 1e-280  # a sum below this may have lost terms to underflow

@@ -8,7 +8,7 @@ Taksar and Heyman, which finds every pivot as a sum. So the loss keeps its relat
 import numpy as np
 from numpy import uint64
 
-from qsym._jit import kernel
+from qsym._helpers.jit import kernel
 from qsym.errors import AccuracyError, TooLargeError
 from qsym.numeric.formulas import Array
 from qsym.numeric.linear import reached, require_unmoved

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from qsym import _checks
+from qsym._helpers import checks
 from qsym.plot.style import (
     COLORS,
     LABELS,
@@ -34,7 +34,7 @@ def _clock(result: xr.Dataset) -> str:
 def _quantity(result: xr.Dataset, of: str, count: int | None) -> xr.DataArray:
     """Over the finite times. Shares by count become their mean, or the share of one `count`."""
     if of not in _QUANTITIES:
-        raise ValueError(_checks.unknown("quantity", of, _QUANTITIES))
+        raise ValueError(checks.unknown("quantity", of, _QUANTITIES))
     values = variable(result, *["fitness_trace"] * (of == "mean_fitness"), of)
     if "division" in values.dims:
         values = values.rename(division="time")
@@ -105,7 +105,7 @@ def census_map(
 ) -> Axes:
     """Every group's mean count in a viable cell, or the share with one `count`, as a row of colours over time."""
     if of not in _COUNTED:
-        raise ValueError(_checks.unknown("quantity", of, _COUNTED))
+        raise ValueError(checks.unknown("quantity", of, _COUNTED))
     runs = _quantity(result, of, count)
     values = (runs.mean("replicate") if "replicate" in runs.dims else runs).transpose("group", "time")
     ax = prepared(ax, size=(5.6, 1.4 + 0.13 * min(len(values), 40)))

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
-from qsym import _checks
+from qsym._helpers import checks
 from qsym.errors import TooLargeError
 from qsym.karyotype import Karyotype
 from qsym.model import require_karyotype
@@ -47,7 +47,7 @@ def sampled_cells(
     By default it shows the first replicate that has not died out.
     """
     if of not in ("copies", "viable_copies"):
-        raise ValueError(_checks.unknown("quantity", of, ("copies", "viable_copies")))
+        raise ValueError(checks.unknown("quantity", of, ("copies", "viable_copies")))
     drawn = variable(run, f"sample_{of}")
     if "replicate" in drawn.dims:
         first_alive = drawn.notnull().any(["cell", "group"]).astype(int).idxmax().item()

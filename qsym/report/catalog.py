@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from qsym import _checks
+from qsym._helpers import checks
 
 
 def notebook_folder() -> Path:
@@ -45,7 +45,7 @@ def reports() -> dict[str, Report]:
 
 def find_report(name: str) -> Report:
     if name not in (known := reports()):
-        raise ValueError(_checks.unknown("report", name, known))
+        raise ValueError(checks.unknown("report", name, known))
     return known[name]
 
 

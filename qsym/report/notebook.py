@@ -17,7 +17,7 @@ import xarray as xr
 from IPython.display import display
 from matplotlib.figure import Figure
 
-from qsym._display import Table, escape
+from qsym._helpers.display import Table, escape
 from qsym.errors import DriftWarning, KaryotypeWarning, QsymWarning, TooLargeError
 from qsym.karyotype import Karyotype
 from qsym.model import Model

@@ -13,7 +13,7 @@ from fontTools import subset, ttLib
 from latex2mathml.converter import convert
 from nbconvert.filters.markdown_mistune import IPythonRenderer, MarkdownWithMath
 
-from qsym._version import __version__
+from qsym._helpers.version import __version__
 
 _SCRIPT_SHIFTS = {"SubscriptShiftDown": 0.22, "SubSuperscriptGapMin": 0.15}  # in em
 _STYLE = """

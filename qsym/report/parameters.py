@@ -7,7 +7,7 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
-from qsym import _checks
+from qsym._helpers import checks
 from qsym.errors import missing_extra
 from qsym.genomes import PRESETS
 from qsym.karyotype import Karyotype
@@ -65,7 +65,7 @@ def checked(report: Report, given: Mapping[str, Any], karyotype: Karyotype | Non
         value, where = item if isinstance(item, Located) else (item, None)
         try:
             if name not in report.defaults:
-                raise ValueError(_checks.unknown("parameter", name, report.defaults))
+                raise ValueError(checks.unknown("parameter", name, report.defaults))
             parsed[name] = _PARSERS[name](name, value)
         except (ValueError, TypeError) as error:
             raise type(error)(f"{where}: {error}" if where else error) from None
@@ -92,9 +92,9 @@ def _check_simulation(run: SimpleNamespace) -> None:
 
 def _check_grid(run: SimpleNamespace, models: list[Model]) -> None:
     allowed = f"a whole number from 1 to {MAX_POINTS}"
-    _checks.real("points", run.points, allowed, lambda n: n in range(1, MAX_POINTS + 1))
+    checks.real("points", run.points, allowed, lambda n: n in range(1, MAX_POINTS + 1))
     if run.mu_max is not None:
-        _checks.positive("mu_max", run.mu_max)
+        checks.positive("mu_max", run.mu_max)
     rates = [*(run.mu or ()), *([run.mu_max] if run.mu_max else ())]
     for model in models:
         for mu in rates:
@@ -104,7 +104,7 @@ def _check_grid(run: SimpleNamespace, models: list[Model]) -> None:
 
 def _require_distinct(name: str, items: list[Any]) -> None:
     if any(items.count(item) > 1 for item in items):
-        raise ValueError(_checks.complaint(name, items, "a list with no value twice"))
+        raise ValueError(checks.complaint(name, items, "a list with no value twice"))
 
 
 def _paper(run: SimpleNamespace) -> list[Model]:
@@ -120,12 +120,12 @@ def _segregation(run: SimpleNamespace) -> list[Model]:
     model = Model(Karyotype(run.lengths, run.copies), k=run.k, mu=0, tolerance=run.tolerance)
     _check_grid(run, [model])
     for repair in run.repairs:
-        _checks.probability("repairs", repair)
+        checks.probability("repairs", repair)
     _require_distinct("repairs", run.repairs)
     if run.ratchet_mu is not None:
-        _checks.positive("ratchet_mu", run.ratchet_mu)
+        checks.positive("ratchet_mu", run.ratchet_mu)
     for population in run.ratchet_populations:
-        needed = memory_needed(model, Settings(_checks.whole("ratchet_populations", population, 1)))
+        needed = memory_needed(model, Settings(checks.whole("ratchet_populations", population, 1)))
         if not run.scheduler:
             local_workers(None, 1, needed)
     return [model]
@@ -134,15 +134,15 @@ def _segregation(run: SimpleNamespace) -> list[Model]:
 def _genome(run: SimpleNamespace) -> list[Model]:
     karyotype = _karyotype(run)
     rules = {name: getattr(run, name) for name in ("k", "epsilon", "repair", "segregation", "tolerance")}
-    _checks.real("epsilon", run.epsilon, "above 0 and at most 1", lambda epsilon: 0 < epsilon <= 1)
+    checks.real("epsilon", run.epsilon, "above 0 and at most 1", lambda epsilon: 0 < epsilon <= 1)
     return [Model(karyotype, **rules)]
 
 
 def _stem_cells(run: SimpleNamespace) -> list[Model]:
-    _checks.real("epsilon", run.epsilon, "above 0 and at most 1", lambda epsilon: 0 < epsilon <= 1)
-    lifetime = _checks.positive("years", run.years) * _checks.positive("divisions_per_year", run.divisions_per_year)
+    checks.real("epsilon", run.epsilon, "above 0 and at most 1", lambda epsilon: 0 < epsilon <= 1)
+    lifetime = checks.positive("years", run.years) * checks.positive("divisions_per_year", run.divisions_per_year)
     allowed = "from 1 to 1e9 divisions"
-    run.lifetime = round(_checks.real("years × divisions_per_year", lifetime, allowed, lambda n: 1 <= n <= 1e9))
+    run.lifetime = round(checks.real("years × divisions_per_year", lifetime, allowed, lambda n: 1 <= n <= 1e9))
     karyotype = _karyotype(_human_as_xx(run))
     copies = dict(zip(karyotype.names, karyotype.copies, strict=True))
     if run.start is None:
@@ -155,14 +155,14 @@ def _stem_cells(run: SimpleNamespace) -> list[Model]:
 
 
 def _instability(run: SimpleNamespace) -> list[Model]:
-    _checks.real("missegregation", run.missegregation, "above 0 and at most 1", lambda beta: 0 < beta <= 1)
-    _checks.probability("drug", run.drug)
+    checks.real("missegregation", run.missegregation, "above 0 and at most 1", lambda beta: 0 < beta <= 1)
+    checks.probability("drug", run.drug)
     karyotype = _karyotype(_human_as_xx(run))
     if run.copies is None and max(karyotype.copies) == 1 and not Path(run.genome).expanduser().is_file():
         karyotype = karyotype.with_copies(2)
     doubled = karyotype.with_copies([2 * n for n in karyotype.copies])
     allowed = f"at least {max(doubled.copies)}, the copies of the doubled founder"
-    _checks.real("max_copies", run.max_copies, allowed, lambda n: n >= max(doubled.copies))
+    checks.real("max_copies", run.max_copies, allowed, lambda n: n >= max(doubled.copies))
     rules = {name: getattr(run, name) for name in ("epsilon", "missegregation", "max_copies")}
     return [Model(founder, k=1, lethal=True, **rules) for founder in (karyotype, doubled)]
 
@@ -189,7 +189,7 @@ def _preset_or_file(run: SimpleNamespace) -> Karyotype:
         return Karyotype.read(path, copies=run.copies, sex=run.sex, include=run.include, exclude=run.exclude)
     if run.genome.lower() not in PRESETS:
         raise ValueError(
-            f"genome: there is no file {run.genome!r}, and {_checks.unknown('preset', run.genome, PRESETS)}"
+            f"genome: there is no file {run.genome!r}, and {checks.unknown('preset', run.genome, PRESETS)}"
         )
     if run.include or run.exclude:
         raise ValueError(f"include and exclude choose records of a file, but {run.genome!r} is a preset")

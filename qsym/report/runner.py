@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from qsym._progress import shows_progress
+from qsym._helpers.progress import shows_progress
 from qsym.report.catalog import find_report
 from qsym.report.parameters import checked
 from qsym.report.values import portable

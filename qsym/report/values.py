@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import yaml
 
-from qsym import _checks, _text
+from qsym._helpers import checks, decoding
 
 MAX_FILE_BYTES = 1_000_000
 _MAX_DEPTH = 3
@@ -25,7 +25,7 @@ def number(name: str, value: Any) -> Any:
     if value.strip().lower() in ("inf", ".inf", "infinity", "∞", "math.inf"):
         return math.inf
     try:
-        return _text.parse_number(value)
+        return decoding.parse_number(value)
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None
 
@@ -44,12 +44,12 @@ def count(name: str, value: Any) -> Any:
 
 def flag(name: str, value: Any) -> bool:
     words = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(("false", "no", "off", "0"), False)
-    return _checks.flag(name, words.get(str(value).strip().lower(), value))
+    return checks.flag(name, words.get(str(value).strip().lower(), value))
 
 
 def text(name: str, value: Any) -> str:
     if isinstance(value, list | tuple | dict | bool):
-        raise TypeError(_checks.complaint(name, value, "one piece of text"))
+        raise TypeError(checks.complaint(name, value, "one piece of text"))
     return str(value).strip()
 
 
@@ -80,7 +80,7 @@ def one_or_many(parse: Parser) -> Parser:
     def parse_each(name: str, value: Any) -> Any:
         if isinstance(value, str) and value.lstrip().startswith("["):
             value = _plain(_composed(value, name), value, name)
-        return [parse_each(name, item) for item in value] if _checks.is_sequence(value) else parse(name, value)
+        return [parse_each(name, item) for item in value] if checks.is_sequence(value) else parse(name, value)
 
     return parse_each
 
@@ -94,7 +94,7 @@ def many(parse: Parser) -> Parser:
             )
         values = one_or_many(parse)(name, value)
         if values == []:
-            raise ValueError(_checks.complaint(name, values, "a list of at least one value"))
+            raise ValueError(checks.complaint(name, values, "a list of at least one value"))
         return values if isinstance(values, list) else [values]
 
     return parse_list
@@ -102,7 +102,7 @@ def many(parse: Parser) -> Parser:
 
 def portable(value: Any) -> Any:
     """A parameter as every reader of JSON can hold it. What becomes text here, the parsers above read back."""
-    value = _checks.unwrap(value)
+    value = checks.unwrap(value)
     if isinstance(value, dict):
         return {key: portable(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -116,7 +116,7 @@ def portable(value: Any) -> Any:
 
 def read_parameters(path: Path) -> dict[str, Any]:
     """A YAML file's parameters. Every value stays text, so YAML's own guesses (``010``, ``no``) play no part."""
-    source = _text.read_text(path, max_bytes=MAX_FILE_BYTES).replace("\t", "  ").replace("\u00a0", " ")
+    source = decoding.read_text(path, max_bytes=MAX_FILE_BYTES).replace("\t", "  ").replace("\u00a0", " ")
     root = _composed(source, path.name)
     if root is None:
         return {}

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from qsym import _resources
-from qsym._provenance import attributes, census_axes, labelled
+from qsym._helpers import resources
+from qsym._helpers.provenance import attributes, census_axes, labelled
 from qsym.errors import DriftWarning
 from qsym.model import Model, Start, founder_of
 from qsym.schedule import Schedule, as_schedule, widest
@@ -91,7 +91,7 @@ def simulate(
     pool = choose_pool(executor, workers, settings.replicates, needed)
     in_use = pool * needed if isinstance(pool, int) else 0
     advice = "use fewer replicates" + ", or a smaller sample or no census" * settings.is_watched
-    _resources.require_memory("the result", result_bytes(widest(models), settings) + in_use, advice)
+    resources.require_memory("the result", result_bytes(widest(models), settings) + in_use, advice)
     jobs = ((replicate, (model, settings, replicate)) for replicate in range(settings.replicates))
     runs = {}
     with contextlib.closing(run_jobs(jobs, settings.replicates, pool)) as arrivals:

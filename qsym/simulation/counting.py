@@ -6,14 +6,14 @@ import numpy as np
 from numpy import uint64
 from numpy.typing import NDArray
 
-from qsym import _jit
+from qsym._helpers import jit
 from qsym.simulation.generator import Words
 from qsym.simulation.replication import Counts
 from qsym.simulation.selection import Integers
 
 Pieces = NDArray[np.void]
 _PIECE = np.dtype([("group", uint64), ("word", uint64), ("bits", uint64), ("is_last", uint64)])
-_kernel = _jit.kernel(inspect.getsource(_jit))
+_kernel = jit.kernel(inspect.getsource(jit))
 
 
 def pieces_of(copies: tuple[int, ...]) -> Pieces:
@@ -36,7 +36,7 @@ def unmarked(marks: Words, slots: Counts, pieces: Pieces) -> Counts:
     for piece in pieces:
         source, target, bits = words[piece["word"]], counts[piece["group"]], piece["bits"]
         for cell in range(slots.size):
-            target[cell] += _jit.popcount(source[cell] & bits)
+            target[cell] += jit.popcount(source[cell] & bits)
     return counts
 
 

@@ -12,8 +12,8 @@ import numpy as np
 from numpy import int64, uint64
 from numpy.typing import NDArray
 
-from qsym import _jit
-from qsym._jit import inlined
+from qsym._helpers import jit
+from qsym._helpers.jit import inlined
 from qsym.simulation import generator, mismatches, missegregation, replication, selection
 from qsym.simulation.counting import Pieces
 from qsym.simulation.generator import Words, exponential, uniform
@@ -33,14 +33,14 @@ class Survival(NamedTuple):
 def _chance_to_live(survival: Survival, dead: Words) -> float:
     chance, viable = 1.0, 0
     for piece in survival.pieces:
-        viable += _jit.popcount(~dead[piece["word"]] & piece["bits"])
+        viable += jit.popcount(~dead[piece["word"]] & piece["bits"])
         if piece["is_last"]:
             chance, viable = chance * survival.factors[piece["group"], uint64(viable)], 0
     return chance
 
 
-@_jit.kernel(
-    "".join(map(inspect.getsource, (_jit, generator, mismatches, missegregation, replication, selection))),
+@jit.kernel(
+    "".join(map(inspect.getsource, (jit, generator, mismatches, missegregation, replication, selection))),
     allocates=False,
 )
 def advance(
@@ -64,7 +64,7 @@ def advance(
     clock, capacity = clocks[0], row.size - 1
     now, area, exposure, wait, loss = clock["now"], clock["area"], clock["exposure"], clock["wait"], clock["loss"]
     size, stop, daughter, divisions = clock["size"], clock["stop"], clock["daughter"], clock["divisions"]
-    mismatch, slip, rng = clock["mismatch"], clock["slip"], _jit.stack_words()
+    mismatch, slip, rng = clock["mismatch"], clock["slip"], jit.stack_words()
     aim, later_aim, doom = clock["aim"], clock["later_aim"], clock["doom"]
     rng[0], rng[1], rng[2], rng[3] = rng_state[0], rng_state[1], rng_state[2], rng_state[3]
     for _ in range(events):
@@ -86,9 +86,9 @@ def advance(
             cell = int64(row[uint64(int64(ahead))])
             prefetch_cell(genome, masks, counts, cell)
             if slips is not None:
-                _jit.prefetch(masks, (cell + 1) * len(genome.present) - 1)
-                _jit.prefetch(slips.absent, cell * len(genome.present))
-                _jit.prefetch(slips.absent, (cell + 1) * len(genome.present) - 1)
+                jit.prefetch(masks, (cell + 1) * len(genome.present) - 1)
+                jit.prefetch(slips.absent, cell * len(genome.present))
+                jit.prefetch(slips.absent, (cell + 1) * len(genome.present) - 1)
         segregate(genome, masks, counts, parent, sister, rng)
         overflowing = 0  # a bit for each daughter
         if slips is not None:

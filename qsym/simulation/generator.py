@@ -10,7 +10,7 @@ import numpy as np
 from numpy import int64, uint64
 from numpy.typing import NDArray
 
-from qsym._jit import inlined
+from qsym._helpers.jit import inlined
 
 Words = NDArray[np.uint64]
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy import int64, uint64
 from numpy.typing import NDArray
 
-from qsym._jit import inlined
+from qsym._helpers.jit import inlined
 from qsym.simulation.generator import Words, exponential, uniform
 from qsym.simulation.replication import HALF, LOW, Genome, Masks
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import int64, uint64
 
-from qsym._jit import inlined, lowest_bit, popcount
+from qsym._helpers.jit import inlined, lowest_bit, popcount
 from qsym.model import Model
 from qsym.simulation.generator import Words, exponential, uniform
 from qsym.simulation.replication import Bits, Floats, Masks

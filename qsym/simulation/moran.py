@@ -10,7 +10,7 @@ import numpy as np
 from numpy import int64, uint64
 from numpy.typing import NDArray
 
-from qsym import _jit
+from qsym._helpers import jit
 from qsym.simulation import generator, mismatches, replication, selection
 from qsym.simulation.generator import Words, exponential, uniform
 from qsym.simulation.mismatches import Hits, apply_hits, draw_hits, mutate_sites
@@ -40,7 +40,7 @@ RECORD = np.dtype([(name, float) for name in ("rate", "area", "cells", "exposure
 """At one time: the total division rate and its integral so far, and the number of cells and its integral."""
 
 
-@_jit.kernel("".join(map(inspect.getsource, (_jit, generator, mismatches, replication, selection))), allocates=False)
+@jit.kernel("".join(map(inspect.getsource, (jit, generator, mismatches, replication, selection))), allocates=False)
 def advance(
     genome: Genome,
     peak: Peak,
@@ -69,7 +69,7 @@ def advance(
     population = row.size - 1 if capacity is None else clock["size"]
     now, area, mismatch, aim = clock["now"], clock["area"], clock["mismatch"], clock["aim"]
     fit, daughter, divisions = clock["fit"], clock["daughter"], clock["divisions"]
-    wait, horizon, rng = clock["wait"], 0.0, _jit.stack_words()
+    wait, horizon, rng = clock["wait"], 0.0, jit.stack_words()
     rng[0], rng[1], rng[2], rng[3] = rng_state[0], rng_state[1], rng_state[2], rng_state[3]
     sister = int64(row[population])  # the spare slot, which the second daughter is born into
     for _ in range(events):

@@ -12,7 +12,7 @@ import numpy as np
 from numpy import uint32, uint64
 from numpy.typing import NDArray
 
-from qsym._jit import inlined, prefetch
+from qsym._helpers.jit import inlined, prefetch
 from qsym.model import Model
 from qsym.simulation.generator import Words, biased_bits
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from qsym import _checks
+from qsym._helpers import checks
 from qsym.errors import TooLargeError
 from qsym.model import Model
 from qsym.schedule import Schedule, as_schedule, widest
@@ -34,12 +34,12 @@ _COUNTS_AT_ONCE = 50_000
 
 def checked_seed(seed: Any) -> int:
     """A seed in any form that a reader of our files may hold it: an integer, its digits, or a whole double."""
-    seed, allowed = _checks.unwrap(seed), "a whole number, 0 or more, or its digits as text"
+    seed, allowed = checks.unwrap(seed), "a whole number, 0 or more, or its digits as text"
     if isinstance(seed, str):
         if not seed.strip().isdecimal():
-            raise ValueError(_checks.complaint("seed", seed, allowed))
+            raise ValueError(checks.complaint("seed", seed, allowed))
         seed = int(seed)
-    whole = _checks.whole("seed", seed, 0, allowed)
+    whole = checks.whole("seed", seed, 0, allowed)
     if isinstance(seed, float) and whole >= EXACT_IN_A_DOUBLE:
         raise ValueError(
             f"the seed {seed!r} is too large to be exact as a float, so it may have been rounded; "
@@ -64,26 +64,26 @@ class Settings:
     founders: int | None = None
 
     def __post_init__(self) -> None:
-        duration = _checks.positive("duration", self.duration)
+        duration = checks.positive("duration", self.duration)
         vars(self).update(
-            population=_checks.whole("population", self.population, 1),
+            population=checks.whole("population", self.population, 1),
             duration=duration,
-            replicates=_checks.whole("replicates", self.replicates, 1),
+            replicates=checks.whole("replicates", self.replicates, 1),
             seed=secrets.randbits(_DRAWN_SEED_BITS) if self.seed is None else checked_seed(self.seed),
-            census=_checks.flag("census", self.census),
-            sample=_checks.whole("sample", self.sample, 0),
+            census=checks.flag("census", self.census),
+            sample=checks.whole("sample", self.sample, 0),
         )
         if self.sample > self.population:
-            raise ValueError(_checks.complaint("sample", self.sample, f"at most the population, {self.population:,}"))
+            raise ValueError(checks.complaint("sample", self.sample, f"at most the population, {self.population:,}"))
         if self.founders is not None:
             allowed = f"a whole number from 1 to the population, {self.population:,}"
-            count = _checks.real(
+            count = checks.real(
                 "founders", self.founders, allowed, lambda n: n.is_integer() and 1 <= n <= self.population
             )
             vars(self)["founders"] = int(count) if count < self.population else None
         if self.burn_in is not None:
             allowed = f"from 0 to below the duration, {duration:g}, which includes it"
-            vars(self)["burn_in"] = _checks.real("burn_in", self.burn_in, allowed, lambda t: 0 <= t < duration)
+            vars(self)["burn_in"] = checks.real("burn_in", self.burn_in, allowed, lambda t: 0 <= t < duration)
 
     def for_model(self, model: Model | Schedule) -> Self:
         """With the burn-in that suits the model, unless one was given."""

@@ -9,8 +9,8 @@ from collections.abc import Callable, Generator, Hashable, Iterable, Iterator
 from concurrent.futures import CancelledError, Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from typing import Any
 
-from qsym import _checks, _resources
-from qsym._progress import progress_bar
+from qsym._helpers import checks, resources
+from qsym._helpers.progress import progress_bar
 from qsym.errors import TooLargeError
 from qsym.model import Model
 from qsym.schedule import Schedule, as_schedule
@@ -30,9 +30,9 @@ _LEAST_BATCHES = 64
 def local_workers(workers: int | None, jobs: int, bytes_each: int) -> int:
     """How many threads to use. By default it is every core, as far as memory allows."""
     if workers is None:
-        workers = max(1, min(_resources.cores(), _resources.free_memory() // bytes_each))
-    workers = max(1, min(_checks.whole("workers", workers, 1), jobs))
-    _resources.require_memory(
+        workers = max(1, min(resources.cores(), resources.free_memory() // bytes_each))
+    workers = max(1, min(checks.whole("workers", workers, 1), jobs))
+    resources.require_memory(
         f"simulating {workers} population{'s' * (workers > 1)} at a time",
         workers * bytes_each,
         "use a smaller population" + " or fewer workers" * (workers > 1),
@@ -55,23 +55,23 @@ def choose_pool(executor: Any, workers: int | None, jobs: int, bytes_each: int) 
     elif hasattr(executor, "get_executor"):
         return executor.get_executor(pure=False)
     elif not isinstance(executor, Executor):
-        raise TypeError(_checks.complaint("executor", executor, "a concurrent.futures executor or a Dask Client"))
+        raise TypeError(checks.complaint("executor", executor, "a concurrent.futures executor or a Dask Client"))
     return executor
 
 
 def _require_process_memory(processes: int, bytes_each: int) -> None:
     """Each worker inherits this process's ulimit for itself, and all of them share the machine."""
     advice = "use a smaller population"
-    _resources.require_memory("simulating one population", bytes_each, advice)
+    resources.require_memory("simulating one population", bytes_each, advice)
     work = f"simulating {processes} populations at a time"
-    _resources.require_memory(work, processes * bytes_each, f"{advice} or fewer workers", is_shared=True)
+    resources.require_memory(work, processes * bytes_each, f"{advice} or fewer workers", is_shared=True)
 
 
 def _require_cluster_memory(client: Any, jobs: int, bytes_each: int) -> None:
     """Workers that have not started yet cannot be asked."""
     workers = client.scheduler_info().get("workers", {}) if client.status == "running" else {}
     unlimited = [address for address, worker in workers.items() if not worker["memory_limit"]]
-    free = client.run(_resources.free_memory, workers=unlimited, on_error="ignore") if unlimited else {}
+    free = client.run(resources.free_memory, workers=unlimited, on_error="ignore") if unlimited else {}
     for address, worker in workers.items():
         limit, at_once = worker["memory_limit"] or free.get(address), min(worker["nthreads"], jobs)
         if limit and at_once * bytes_each > limit:

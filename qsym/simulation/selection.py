@@ -10,7 +10,7 @@ import numpy as np
 from numpy import int64, uint64
 from numpy.typing import NDArray
 
-from qsym._jit import inlined, lowest_bit
+from qsym._helpers.jit import inlined, lowest_bit
 from qsym.model import Model
 from qsym.simulation.generator import Words, uniform
 from qsym.simulation.replication import Bits, Counts, Floats, as_words

@@ -14,7 +14,7 @@ from typing import Any, BinaryIO
 import numpy as np
 import xarray as xr
 
-from qsym import _checks
+from qsym._helpers import checks
 from qsym.model import DEATH_DEFAULTS
 from qsym.storage import attributes
 
@@ -26,7 +26,7 @@ _DIGITS = "qsym_digits"
 def save(result: xr.Dataset | xr.DataArray, path: str | os.PathLike[str]) -> None:
     """Write a result with its model, seeds and versions. An existing file is replaced whole or not at all."""
     if not isinstance(result, xr.Dataset | xr.DataArray):
-        raise TypeError(_checks.complaint("result", result, "an xarray Dataset or DataArray"))
+        raise TypeError(checks.complaint("result", result, "an xarray Dataset or DataArray"))
     if stacked := [name for name, index in result.indexes.items() if index.nlevels > 1]:
         raise ValueError(f"netCDF cannot hold the stacked axis {stacked[0]!r}; unstack it first")
     _require_libraries()

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from qsym import _checks, _resources
-from qsym._provenance import attributes, labelled
+from qsym._helpers import checks, resources
+from qsym._helpers.provenance import attributes, labelled
 from qsym.errors import DriftWarning, FailedPointWarning, TooLargeError, WorkersLostError
 from qsym.model import Model, require_model
 from qsym.simulation.runs import SETTINGS, STREAM, Settings
@@ -64,8 +64,8 @@ def sweep(
     options = _checked_options(simulate)
     workers = options.pop("workers", None)
     settings = None if simulate is None else Settings(**options)
-    _resources.require_memory(
-        f"a grid of {_checks.large(grid.size)} points",
+    resources.require_memory(
+        f"a grid of {checks.large(grid.size)} points",
         grid.size * (_BYTES_PER_POINT + (settings.replicates * BYTES_PER_REPLICATE if settings else 0)),
         "use fewer values or replicates",
     )
@@ -116,9 +116,9 @@ def sweep(
 
 def _checked_options(simulate: Any) -> dict[str, Any]:
     if not isinstance(simulate, Mapping | None):
-        raise TypeError(_checks.complaint("simulate", simulate, "a dict of simulate's arguments, or None"))
+        raise TypeError(checks.complaint("simulate", simulate, "a dict of simulate's arguments, or None"))
     for name in set(simulate or ()) - {*_SETTINGS, "workers"}:
-        raise ValueError(_checks.unknown("simulation setting", name, [*_SETTINGS, "workers"]))
+        raise ValueError(checks.unknown("simulation setting", name, [*_SETTINGS, "workers"]))
     return dict(simulate or {})
 
 

@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from qsym import _checks
+from qsym._helpers import checks
 from qsym.karyotype import Karyotype
 from qsym.model import DEATH_DEFAULTS, Model
 from qsym.survival import carried_over
@@ -36,9 +36,9 @@ class Grid:
 
     def __init__(self, model: Model, axes: Mapping[str, Any]) -> None:
         if not isinstance(axes, Mapping):
-            raise TypeError(_checks.complaint("axes", axes, "a dict from parameter names to lists of values"))
+            raise TypeError(checks.complaint("axes", axes, "a dict from parameter names to lists of values"))
         for name in axes.keys() - set(_PARAMETERS):
-            raise ValueError(_checks.unknown("parameter", name, _PARAMETERS))
+            raise ValueError(checks.unknown("parameter", name, _PARAMETERS))
         if "mu" in axes and "epsilon" in axes:
             raise ValueError("sweep over one of mu and epsilon, not both")
         if "k" in axes and model.landscape is not None:
@@ -57,11 +57,11 @@ class Grid:
         """The value that a label of an axis stands for."""
         labels = self.labels[name].tolist()
         if label not in labels:
-            raise ValueError(_checks.complaint(name, label, f"one of the sweep's values, {reprlib.repr(labels)}"))
+            raise ValueError(checks.complaint(name, label, f"one of the sweep's values, {reprlib.repr(labels)}"))
         return self.axes[name][labels.index(label)]
 
     def point(self, index: Index) -> dict[str, Any]:
-        return {name: _checks.unwrap(self.labels[name][i]) for (name, _), i in self._along(index)}
+        return {name: checks.unwrap(self.labels[name][i]) for (name, _), i in self._along(index)}
 
     def _along(self, index: Index) -> Any:
         return zip(self.axes.items(), index, strict=True)
@@ -127,11 +127,11 @@ def _lenient(model: Model) -> Model:
 
 def _checked_values(model: Model, lenient: Model, name: str, values: Any) -> list[Any]:
     """Plain Python values, each valid by itself. A combination that is not valid fails as a point."""
-    if not _checks.is_sequence(values):
-        raise TypeError(_checks.complaint(f"the axis {name}", values, "a list of values"))
-    values = np.asarray(values).tolist() if hasattr(values, "ndim") else list(map(_checks.unwrap, values))
+    if not checks.is_sequence(values):
+        raise TypeError(checks.complaint(f"the axis {name}", values, "a list of values"))
+    values = np.asarray(values).tolist() if hasattr(values, "ndim") else list(map(checks.unwrap, values))
     if not values:
-        raise ValueError(_checks.complaint(f"the axis {name}", values, "a list of at least one value"))
+        raise ValueError(checks.complaint(f"the axis {name}", values, "a list of at least one value"))
     if name in CONTINUOUS and all(type(value) is float for value in values):
         for extreme in (np.min(values), np.max(values)):  # either is NaN if any value is
             lenient.replace(**{name: extreme})
@@ -139,7 +139,7 @@ def _checked_values(model: Model, lenient: Model, name: str, values: Any) -> lis
 
     def plain(value: Any) -> Any:
         if name in ("tolerance", "missegregation", "survival") and getattr(model, name) is not None:
-            value = _checks.by_name(name, value, model.karyotype.names, getattr(model, name))
+            value = checks.by_name(name, value, model.karyotype.names, getattr(model, name))
         point = changed(lenient, {name: value})
         if name == "copies" and isinstance(value, int | float):
             return int(value)
@@ -159,6 +159,6 @@ def _labels(name: str, values: list[Any]) -> Any:
             return np.arange(len(values))
     values = [", ".join(map(str, value)) if isinstance(value, tuple) else value for value in values]
     if len(set(values)) < len(values):
-        raise ValueError(_checks.complaint(f"the axis {name}", values, "a list with no value twice"))
+        raise ValueError(checks.complaint(f"the axis {name}", values, "a list with no value twice"))
     is_mixed = len({isinstance(value, str) for value in values}) > 1
     return np.array(values, dtype=object if is_mixed else None)

@@ -6,7 +6,7 @@ from typing import Any
 
 import xarray as xr
 
-from qsym import _checks
+from qsym._helpers import checks
 from qsym.model import Model
 from qsym.schedule import Schedule
 from qsym.simulation.api import as_dataset
@@ -45,7 +45,7 @@ def replay(result: xr.Dataset, *, replicate: int, **point: Any) -> xr.Dataset:
     settings = Settings(**stored, start=tuple(json.loads(result.attrs.get("start", "[]"))) or None)
     axes = list(json.loads(result.attrs.get("axes", "{}")))
     for name in point.keys() - axes:
-        raise ValueError(_checks.unknown("axis", name, axes))
+        raise ValueError(checks.unknown("axis", name, axes))
     chosen = xr.Dataset(
         coords={name: result[name].variable for name in axes if name in result.coords} | point, attrs=result.attrs
     )
@@ -54,5 +54,5 @@ def replay(result: xr.Dataset, *, replicate: int, **point: Any) -> xr.Dataset:
     model = model_of(chosen)
     if "axes" in result.attrs:
         settings = dataclasses.replace(settings.for_model(model), seed=point_seed(settings.seed, model))
-    replicate = _checks.whole("replicate", replicate, 0)
+    replicate = checks.whole("replicate", replicate, 0)
     return as_dataset(model, settings, [run_replicate(model, settings, replicate)], [replicate])

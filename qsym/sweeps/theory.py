@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from qsym._progress import progress_bar
+from qsym._helpers.progress import progress_bar
 from qsym.model import Model, segregation_chance
 from qsym.numeric.closed_form.peak import Peak, points_of
 from qsym.numeric.formulas import Array, Indices

@@ -13,7 +13,7 @@ from typing import Any
 
 import sympy as sp
 
-from qsym import _checks
+from qsym._helpers import checks
 from qsym.errors import TooLargeError
 from qsym.karyotype import Karyotype
 from qsym.model import checked_tolerances
@@ -114,7 +114,7 @@ def mean_fitness(
     limits = karyotype.copies if spares_can_win else (1,) * groups
     if math.prod(limits) > MAX_BRANCHES:
         raise TooLargeError(
-            f"the mean fitness is the greatest of {_checks.large(math.prod(limits))} branches here, past the "
+            f"the mean fitness is the greatest of {checks.large(math.prod(limits))} branches here, past the "
             f"limit of {MAX_BRANCHES}; pick one with retained=qsym.retained_copies(model)"
         )
     classes = itertools.product(*(range(1, n + 1) for n in limits))
@@ -122,14 +122,14 @@ def mean_fitness(
 
 
 def checked_repair(repair: Any) -> sp.Expr:
-    return repair if isinstance(repair, sp.Expr) else sp.Rational(repr(_checks.probability("repair", repair)))
+    return repair if isinstance(repair, sp.Expr) else sp.Rational(repr(checks.probability("repair", repair)))
 
 
 def _checked_class(retained: Any, karyotype: Karyotype) -> tuple[int, ...]:
-    retained = _checks.by_name("retained", retained, karyotype.names, 1)
-    j = _checks.per_group("retained", retained, len(karyotype.copies), functools.partial(_checks.whole, least=0))
+    retained = checks.by_name("retained", retained, karyotype.names, 1)
+    j = checks.per_group("retained", retained, len(karyotype.copies), functools.partial(checks.whole, least=0))
     if any(j) and not all(1 <= j_g <= n for j_g, n in zip(j, karyotype.copies, strict=True)):
-        raise ValueError(_checks.complaint("retained", j, f"all zeros, or from 1 to {karyotype.copies}"))
+        raise ValueError(checks.complaint("retained", j, f"all zeros, or from 1 to {karyotype.copies}"))
     return j
 
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from sympy.utilities.iterables import multiset_permutations
 
-from qsym import _checks
+from qsym._helpers import checks
 from qsym.model import checked_alphabet
 
 ALPHABETS = {2: "01", 4: "ACGT"}
@@ -73,10 +73,10 @@ class GenomeSpace:
     alphabet: int = 2
 
     def __post_init__(self) -> None:
-        if not _checks.is_sequence(self.lengths) or not 1 <= len(self.lengths) <= 8:
-            raise ValueError(_checks.complaint("lengths", self.lengths, "a list of 1 to 8 chromosome lengths"))
+        if not checks.is_sequence(self.lengths) or not 1 <= len(self.lengths) <= 8:
+            raise ValueError(checks.complaint("lengths", self.lengths, "a list of 1 to 8 chromosome lengths"))
         allowed = "whole numbers from 1 to 10"
-        lengths = [_checks.real("lengths", n, allowed, lambda n: n in range(1, 11)) for n in self.lengths]
+        lengths = [checks.real("lengths", n, allowed, lambda n: n in range(1, 11)) for n in self.lengths]
         vars(self).update(lengths=tuple(sorted(map(int, lengths))), alphabet=checked_alphabet(self.alphabet))
 
     def strands(self, length: int) -> list[str]:

@@ -7,7 +7,7 @@ from typing import Any
 
 import sympy as sp
 
-from qsym import _checks
+from qsym._helpers import checks
 from qsym.karyotype import Karyotype
 from qsym.model import checked_tolerances
 from qsym.symbolic.chromosome import Fates, fates, is_viable, passes_clean
@@ -77,7 +77,7 @@ def _operator(
 ) -> ProductOperator:
     tolerances = checked_tolerances(karyotype, tolerance)
     if any(order < lesions < math.inf for lesions in tolerances):
-        raise ValueError(_checks.complaint("order", order, "at least the tolerance, to tell what is viable"))
+        raise ValueError(checks.complaint("order", order, "at least the tolerance, to tell what is viable"))
     groups = groups_of(karyotype)
 
     def fitness(state: Sequence[Errors]) -> sp.Expr:

@@ -13,7 +13,7 @@ from typing import Any
 import sympy as sp
 from sympy.polys.rings import PolyElement
 
-from qsym import _checks
+from qsym._helpers import checks
 from qsym.symbolic.chromosome import site_outcomes
 from qsym.symbolic.genomes import (
     Aged,
@@ -139,11 +139,11 @@ def strand_transitions(template: str, *, ordered: bool = True) -> dict[Pair, sp.
 def alphabet_of(strands: Sequence[str]) -> int:
     allowed = "written in the letters 0 and 1, or A, C, G and T"
     if not all(isinstance(strand, str) for strand in strands):
-        raise TypeError(_checks.complaint("sequences", strands, f"strings {allowed}"))
+        raise TypeError(checks.complaint("sequences", strands, f"strings {allowed}"))
     for alphabet in (2, 4):
         if set("".join(strands)) <= set(GenomeSpace((1,), alphabet).strands(1)):
             return alphabet
-    raise ValueError(_checks.complaint("sequences", strands, allowed))
+    raise ValueError(checks.complaint("sequences", strands, allowed))
 
 
 def _product(factors: Iterable[Weights], prefactor: PolyElement = RING.one) -> Iterator[tuple[Genome, Any]]:
@@ -249,7 +249,7 @@ def master_equation(number: int, space: GenomeSpace) -> SequenceOperator:
     ====================  =========  =========
     """
     if number not in _EQUATIONS:
-        raise ValueError(_checks.complaint("number", number, f"one of {list(_EQUATIONS)}"))
+        raise ValueError(checks.complaint("number", number, f"one of {list(_EQUATIONS)}"))
     column, ordered, oriented = _EQUATIONS[number]
     name = f"equation ({number})"
     kinds = (False, True) if oriented is None else (oriented,)

@@ -1,6 +1,6 @@
 """The misprints in arXiv:0912.4714. The tests show that the proofs refuse the first three."""
 
-from qsym._display import Table
+from qsym._helpers.display import Table
 
 MISPRINTS = Table(
     ("where", "printed", "right"),

@@ -11,7 +11,7 @@ from typing import Any
 
 import sympy as sp
 
-from qsym import _checks
+from qsym._helpers import checks
 from qsym.symbolic.chromosome import Fates, is_viable, passes_clean
 from qsym.symbolic.operators import Kernel, collect
 from qsym.symbolic.symbols import beta, k
@@ -58,7 +58,7 @@ def group_kernel(
     beta/2
     """
     allowed = f"a whole number from 1 to {MAX_COPIES}"
-    max_copies = int(_checks.real("max_copies", max_copies, allowed, lambda n: n in range(1, MAX_COPIES + 1)))
+    max_copies = int(checks.real("max_copies", max_copies, allowed, lambda n: n in range(1, MAX_COPIES + 1)))
 
     def one_template(fates: Fates) -> dict[tuple[int, ...], sp.Expr]:
         return collect(

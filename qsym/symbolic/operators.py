@@ -19,7 +19,7 @@ from typing import Any
 
 import sympy as sp
 
-from qsym import _checks
+from qsym._helpers import checks
 from qsym.errors import TooLargeError
 from qsym.symbolic.symbols import kappa_bar, t
 
@@ -111,7 +111,7 @@ def _tensor_column(kernels: Sequence[Kernel], parent: State) -> dict[State, Any]
 def require_states(name: str, count: int) -> None:
     if count > MAX_STATES:
         raise TooLargeError(
-            f"{name} has {_checks.large(count)} classes here, past the limit of {MAX_STATES:,} "
+            f"{name} has {checks.large(count)} classes here, past the limit of {MAX_STATES:,} "
             "for writing an operator out; use a smaller genome, or qsym.steady_state with a Model"
         )
 
@@ -193,7 +193,7 @@ class Operator:
         return [sp.Add(*row) for row in terms]
 
     def __repr__(self) -> str:
-        return f"<{self.name}: {_checks.large(self.size)} classes>"
+        return f"<{self.name}: {checks.large(self.size)} classes>"
 
     def _repr_latex_(self) -> str | None:
         if self.size > _MAX_DISPLAYED:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from qsym import _checks
+from qsym._helpers import checks
 from qsym.errors import TooLargeError
 from qsym.karyotype import Karyotype
 from qsym.symbolic.operators import Kernel, ProductOperator, sum_classes, tensor
@@ -35,7 +35,7 @@ def least(count: Count) -> int:
 def counts(order: int) -> list[Count]:
     """0 … order, and one class for all beyond."""
     allowed = f"a whole number from 0 to {MAX_ORDER}"
-    order = int(_checks.real("order", order, allowed, lambda n: n in range(MAX_ORDER + 1)))
+    order = int(checks.real("order", order, allowed, lambda n: n in range(MAX_ORDER + 1)))
     return [*range(order + 1), AtLeast(order + 1)]
 
 

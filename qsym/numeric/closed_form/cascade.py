@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from qsym._progress import progress
+from qsym._helpers.progress import progress
 from qsym.numeric.formulas import Array
 
 Retained = tuple[int, ...]

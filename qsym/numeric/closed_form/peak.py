@@ -10,8 +10,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from qsym import _checks
-from qsym._jit import inlined
+from qsym._helpers import checks
+from qsym._helpers.jit import inlined
 from qsym.errors import TooLargeError
 from qsym.model import Model
 from qsym.numeric.closed_form.cascade import UNIT_GRID, Retained, Transition, find_transitions, last_positive
@@ -217,7 +217,7 @@ class Peak:
         karyotype = model.karyotype
         if sum(karyotype.copies) > MAX_CHROMOSOMES:
             raise TooLargeError(
-                f"this karyotype has {_checks.large(sum(karyotype.copies))} chromosomes, past the limit of "
+                f"this karyotype has {checks.large(sum(karyotype.copies))} chromosomes, past the limit of "
                 f"{MAX_CHROMOSOMES:,}"
             )
         self._groups = (

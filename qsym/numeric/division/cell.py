@@ -10,8 +10,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qsym import _checks
-from qsym._jit import kernel
+from qsym._helpers import checks
+from qsym._helpers.jit import kernel
 from qsym.errors import TooLargeError
 from qsym.model import Model
 from qsym.numeric.division.group import Group, build_groups, group_classes
@@ -53,8 +53,8 @@ def require_kernels(classes: Sequence[int], caps: Sequence[int]) -> None:
     for size, cap in zip(classes, caps, strict=True):
         if size**2 * (cap + 1) > MAX_GROUP_ENTRIES:
             raise TooLargeError(
-                f"this model has {_checks.large(math.prod(classes))} classes, and one group's "
-                f"{_checks.large(size)} need a kernel past the limit of {MAX_GROUP_ENTRIES:,} entries"
+                f"this model has {checks.large(math.prod(classes))} classes, and one group's "
+                f"{checks.large(size)} need a kernel past the limit of {MAX_GROUP_ENTRIES:,} entries"
             )
 
 

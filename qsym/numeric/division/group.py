@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qsym import _checks
-from qsym._jit import kernel
+from qsym._helpers import checks
+from qsym._helpers.jit import kernel
 from qsym.errors import TooLargeError
 from qsym.model import Model
 from qsym.numeric.division.strand import random_strand, strand_kernel, strand_states
@@ -42,7 +42,7 @@ def count_classes(model: Model) -> int:
 def require_classes(model: Model) -> None:
     if model.finite_length and (classes := count_classes(model)) > MAX_CLASSES:
         raise TooLargeError(
-            f"at finite length this model has {_checks.large(classes)} classes, past the limit of {MAX_CLASSES:,}"
+            f"at finite length this model has {checks.large(classes)} classes, past the limit of {MAX_CLASSES:,}"
         )
 
 

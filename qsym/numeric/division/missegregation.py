@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qsym import _checks
+from qsym._helpers import checks
 from qsym.errors import TooLargeError
 from qsym.model import Model
 from qsym.numeric.division.rates import survival_factors
@@ -34,7 +34,7 @@ class Space(NamedTuple):
         newborn = math.comb(self.max_copies + self.has_lost, 1 + self.has_lost)
         if (entries := standing * max(groups * newborn, (self.max_copies + 2) ** 2)) > MAX_ENTRIES:
             raise TooLargeError(
-                f"max_copies={self.max_copies} needs {_checks.large(entries)} entries for this karyotype, past the "
+                f"max_copies={self.max_copies} needs {checks.large(entries)} entries for this karyotype, past the "
                 f"limit of {MAX_ENTRIES:,}"
             )
 

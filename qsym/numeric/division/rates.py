@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from qsym import _checks
+from qsym._helpers import checks
 from qsym.errors import TooLargeError
 from qsym.model import MAX_LANDSCAPE_CLASSES, Model
 from qsym.numeric.formulas import Array
@@ -18,7 +18,7 @@ def class_rates(model: Model) -> Array:
     shape = [n + 1 for n in model.karyotype.copies]
     if math.prod(shape) > MAX_LANDSCAPE_CLASSES or max(shape) > MAX_COPIES + 1:
         raise TooLargeError(
-            f"this karyotype has {_checks.large(math.prod(shape))} classes and up to {max(shape) - 1:,} copies "
+            f"this karyotype has {checks.large(math.prod(shape))} classes and up to {max(shape) - 1:,} copies "
             f"in a group; the limits are {MAX_LANDSCAPE_CLASSES:,} and {MAX_COPIES}"
         )
     if model.landscape is not None:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qsym._progress import progress_bar
+from qsym._helpers.progress import progress_bar
 from qsym.errors import AccuracyError, TooLargeError
 from qsym.model import Model, founded_by
 from qsym.numeric.closed_form import lethal, peak

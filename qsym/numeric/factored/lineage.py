@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import scipy
 
-from qsym._progress import progress
+from qsym._helpers.progress import progress
 from qsym.errors import AccuracyError
 from qsym.model import Model
 from qsym.numeric.course import counts_shape

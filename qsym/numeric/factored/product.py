@@ -9,8 +9,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qsym._jit import kernel
-from qsym._progress import progress
+from qsym._helpers.jit import kernel
+from qsym._helpers.progress import progress
 from qsym.errors import TooLargeError
 from qsym.model import Model
 from qsym.numeric.course import Course

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from qsym._progress import progress
+from qsym._helpers.progress import progress
 from qsym.errors import AccuracyError, TooLargeError
 from qsym.model import Model
 from qsym.numeric.closed_form import peak

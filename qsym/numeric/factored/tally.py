@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qsym._jit import kernel
+from qsym._helpers.jit import kernel
 from qsym.model import Model
 from qsym.numeric.course import Course, certain, split_counts
 from qsym.numeric.formulas import Array

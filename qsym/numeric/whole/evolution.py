@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qsym._progress import progress
+from qsym._helpers.progress import progress
 from qsym.errors import AccuracyError, TooLargeError
 from qsym.numeric.formulas import Array
 from qsym.numeric.linear import reached

@@ -12,7 +12,7 @@ from collections.abc import Callable
 import numpy as np
 import scipy
 
-from qsym._progress import progress_bar
+from qsym._helpers.progress import progress_bar
 from qsym.errors import AccuracyError
 from qsym.model import Model
 from qsym.numeric.division.cell import CellDivision, Kinds, RateDiagram, cells_by_dead_copies, standing_cells

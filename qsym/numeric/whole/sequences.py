@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from qsym import _checks
+from qsym._helpers import checks
 from qsym.errors import AccuracyError
 from qsym.numeric import substochastic
 from qsym.numeric.formulas import Array, Indices
@@ -56,21 +56,21 @@ class SequenceModel:
     replication: str = "random"
 
     def __post_init__(self) -> None:
-        if not _checks.is_sequence(self.master):
-            raise TypeError(_checks.complaint("master", self.master, "a list with one strand per chromosome"))
+        if not checks.is_sequence(self.master):
+            raise TypeError(checks.complaint("master", self.master, "a list with one strand per chromosome"))
         if not callable(self.fitness):
-            raise TypeError(_checks.complaint("fitness", self.fitness, "a function of a genome"))
+            raise TypeError(checks.complaint("fitness", self.fitness, "a function of a genome"))
         if self.replication not in _EQUATIONS:
-            raise ValueError(_checks.unknown("replication", self.replication, _EQUATIONS))
+            raise ValueError(checks.unknown("replication", self.replication, _EQUATIONS))
         vars(self).update(
             master=tuple(self.master),
-            epsilon=_checks.probability("epsilon", self.epsilon),
-            repair=_checks.probability("repair", self.repair),
+            epsilon=checks.probability("epsilon", self.epsilon),
+            repair=checks.probability("repair", self.repair),
         )
         alphabet = alphabet_of(self.master)
         GenomeSpace(tuple(map(len, self.master)), alphabet)
         if self.replication == "conservative" and len(self.master) > 1:
-            raise ValueError(_checks.complaint("master", self.master, "one strand in conservative replication"))
+            raise ValueError(checks.complaint("master", self.master, "one strand in conservative replication"))
 
 
 @functools.lru_cache(maxsize=4)
@@ -97,7 +97,7 @@ class SequenceDynamics:
 
         genomes = {genome: i for i, genome in enumerate(dict.fromkeys(map(genome_of, states)))}
         self.labels = list(map(genome_label, genomes))
-        self.rates = np.array([_checks.positive(f"fitness({g!r})", model.fitness(g)) for g in genomes])
+        self.rates = np.array([checks.positive(f"fitness({g!r})", model.fitness(g)) for g in genomes])
         self._membership = np.eye(len(genomes))[[genomes[genome_of(state)] for state in states]]
         dividing = self._membership @ self.rates / self.rates.max()
         self._matrix = self._offspring * dividing + np.diag(1 - dividing)

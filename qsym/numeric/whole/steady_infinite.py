@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qsym._progress import progress
+from qsym._helpers.progress import progress
 from qsym.model import Model
 from qsym.numeric.closed_form.landscape import TIE, EulerLotka
 from qsym.numeric.division.cell import CellDivision, RateDiagram, cells_by_dead_copies, standing_cells

@@ -8,7 +8,7 @@ generation carries out of a basis is added to it, until next to nothing leaves.
 import numpy as np
 import scipy
 
-from qsym._progress import progress_bar
+from qsym._helpers.progress import progress_bar
 from qsym.errors import TooLargeError
 from qsym.model import Model
 from qsym.numeric.division.cell import Kinds, RateDiagram, cells_by_dead_copies

@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Callable
 
-from qsym._progress import progress
+from qsym._helpers.progress import progress
 from qsym.symbolic.proofs import (
     any_repair,
     appendix_b,

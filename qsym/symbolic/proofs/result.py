@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from qsym._display import Table
+from qsym._helpers.display import Table
 
 
 @dataclass(frozen=True)

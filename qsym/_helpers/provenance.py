@@ -6,7 +6,7 @@ import platform
 from importlib import metadata
 from typing import Any
 
-from qsym._version import __version__
+from qsym._helpers.version import __version__
 from qsym.model import Model
 from qsym.schedule import Schedule
 

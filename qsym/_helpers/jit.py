@@ -71,7 +71,7 @@ def kernel(depends_on: str = "", *, allocates: bool = True) -> Callable[[F], F]:
         dispatcher: Any = compiled(function, nogil=True, **_reference_counting(allocates))
         # The cache needs a folder that can be written, and private names that a later numba may not have.
         with contextlib.suppress(Exception):
-            from qsym._cache import Cache
+            from qsym._helpers.cache import Cache
 
             dispatcher._cache = Cache(function)
         return dispatcher

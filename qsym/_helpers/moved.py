@@ -1,0 +1,39 @@
+"""Modules that a release had under another name. Both names import the same module."""
+
+import importlib
+import sys
+from importlib.abc import Loader, MetaPathFinder
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any
+
+MOVED = {
+    "qsym._cache": "qsym._helpers.cache",
+    "qsym._checks": "qsym._helpers.checks",
+    "qsym._display": "qsym._helpers.display",
+    "qsym._jit": "qsym._helpers.jit",
+    "qsym._progress": "qsym._helpers.progress",
+    "qsym._provenance": "qsym._helpers.provenance",
+    "qsym._resources": "qsym._helpers.resources",
+    "qsym._text": "qsym._helpers.decoding",
+    "qsym._version": "qsym._helpers.version",
+}  # old name: present name
+
+
+class _Forwarder(MetaPathFinder, Loader):
+    def find_spec(self, name: str, *_: Any) -> ModuleSpec | None:  # type: ignore[override]
+        return ModuleSpec(name, self) if name in MOVED else None
+
+    def exec_module(self, module: ModuleType) -> None:
+        sys.modules[module.__name__] = importlib.import_module(MOVED[module.__name__])
+
+
+def forward_imports() -> None:
+    sys.meta_path.insert(0, _Forwarder())
+
+
+def moved_module(package: str, name: str) -> ModuleType:
+    """For a package's ``__getattr__``."""
+    if f"{package}.{name}" not in MOVED:
+        raise AttributeError(f"module {package!r} has no attribute {name!r}")
+    return importlib.import_module(f"{package}.{name}")
