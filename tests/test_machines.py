@@ -18,7 +18,7 @@ import xarray as xr
 
 import qsym
 from qsym._helpers import resources
-from qsym.simulation.scheduling import choose_pool
+from qsym.simulation.jobs.dispatch import choose_pool
 from qsym.sweeps.store import Store
 from support import model
 

@@ -17,6 +17,19 @@ MOVED = {
     "qsym._resources": "qsym._helpers.resources",
     "qsym._text": "qsym._helpers.decoding",
     "qsym._version": "qsym._helpers.version",
+    "qsym.simulation.counting": "qsym.simulation.biology.counting",
+    "qsym.simulation.death": "qsym.simulation.biology.death",
+    "qsym.simulation.mismatches": "qsym.simulation.biology.mismatches",
+    "qsym.simulation.missegregation": "qsym.simulation.biology.missegregation",
+    "qsym.simulation.moran": "qsym.simulation.biology.moran",
+    "qsym.simulation.population": "qsym.simulation.biology.population",
+    "qsym.simulation.replication": "qsym.simulation.biology.replication",
+    "qsym.simulation.selection": "qsym.simulation.biology.selection",
+    "qsym.simulation.generator": "qsym.simulation.biology.random_numbers",
+    "qsym.simulation.courier": "qsym.simulation.jobs.courier",
+    "qsym.simulation.scheduling": "qsym.simulation.jobs.dispatch",
+    "qsym.simulation.runs": "qsym.simulation.jobs.runs",
+    "qsym.simulation.settling": "qsym.simulation.jobs.settling",
 }  # old name: present name
 
 

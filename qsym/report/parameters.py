@@ -15,8 +15,8 @@ from qsym.model import Model, checked_start
 from qsym.report import values
 from qsym.report.catalog import Report, assignments, find_report
 from qsym.report.values import Located, count, many, number, one_or_many, optional, text
-from qsym.simulation.runs import SETTINGS, Settings, memory_needed
-from qsym.simulation.scheduling import local_workers
+from qsym.simulation.jobs.dispatch import local_workers
+from qsym.simulation.jobs.runs import SETTINGS, Settings, memory_needed
 
 MAX_POINTS = 1_000
 

@@ -13,9 +13,9 @@ from qsym._helpers.provenance import attributes, census_axes, labelled
 from qsym.errors import DriftWarning
 from qsym.model import Model, Start, founder_of
 from qsym.schedule import Schedule, as_schedule, widest
-from qsym.simulation.runs import Replicate, Settings, memory_needed, result_bytes
-from qsym.simulation.scheduling import choose_pool, run_jobs
-from qsym.simulation.settling import drift, parting
+from qsym.simulation.jobs.dispatch import choose_pool, run_jobs
+from qsym.simulation.jobs.runs import Replicate, Settings, memory_needed, result_bytes
+from qsym.simulation.jobs.settling import drift, parting
 
 
 def simulate(

@@ -16,7 +16,7 @@ from qsym._helpers import checks, resources
 from qsym._helpers.provenance import attributes, labelled
 from qsym.errors import DriftWarning, FailedPointWarning, TooLargeError, WorkersLostError
 from qsym.model import Model, require_model
-from qsym.simulation.runs import SETTINGS, STREAM, Settings
+from qsym.simulation.jobs.runs import SETTINGS, STREAM, Settings
 from qsym.sweeps.grid import Grid, Index
 from qsym.sweeps.simulations import BYTES_PER_REPLICATE, choose_executor, simulate_grid
 from qsym.sweeps.store import Store

@@ -10,7 +10,7 @@ from qsym._helpers import checks
 from qsym.model import Model
 from qsym.schedule import Schedule
 from qsym.simulation.api import as_dataset
-from qsym.simulation.runs import OPTIONS, SETTINGS, STREAM, Settings, run_replicate
+from qsym.simulation.jobs.runs import OPTIONS, SETTINGS, STREAM, Settings, run_replicate
 from qsym.sweeps.grid import Grid, changed, point_seed
 
 

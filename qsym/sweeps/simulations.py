@@ -10,10 +10,10 @@ import numpy as np
 
 from qsym.karyotype import Karyotype
 from qsym.model import Model
-from qsym.simulation.population import bytes_per_cell
-from qsym.simulation.runs import Settings, memory_needed
-from qsym.simulation.scheduling import Job, choose_pool, run_jobs
-from qsym.simulation.settling import BATCHES, drift, floor_of, parting
+from qsym.simulation.biology.population import bytes_per_cell
+from qsym.simulation.jobs.dispatch import Job, choose_pool, run_jobs
+from qsym.simulation.jobs.runs import Settings, memory_needed
+from qsym.simulation.jobs.settling import BATCHES, drift, floor_of, parting
 from qsym.sweeps.grid import Grid, Index, changed, point_seed
 from qsym.sweeps.store import Store
 from qsym.sweeps.theory import Fail

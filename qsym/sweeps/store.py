@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qsym.simulation.runs import EXACT_IN_A_DOUBLE
+from qsym.simulation.jobs.runs import EXACT_IN_A_DOUBLE
 
 FORMAT_VERSION = 2
 _APPLICATION = int.from_bytes(b"qsym")

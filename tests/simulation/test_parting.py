@@ -8,7 +8,7 @@ import pytest
 
 import qsym
 from qsym import DriftWarning
-from qsym.simulation.settling import drift
+from qsym.simulation.jobs.settling import drift
 from support import model
 
 EDGE = model([10], 1, mu=1.1)

@@ -5,8 +5,8 @@ import xarray as xr
 
 import qsym
 from qsym import DriftWarning, TooLargeError
-from qsym.simulation import population
-from qsym.simulation.runs import Settings
+from qsym.simulation.biology import population
+from qsym.simulation.jobs.runs import Settings
 from support import model
 
 QUICK = {"population": 200, "duration": 60, "replicates": 3}

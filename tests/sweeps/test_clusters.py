@@ -15,7 +15,7 @@ from distributed import Client, LocalCluster
 
 import qsym
 from qsym import TooLargeError, WorkersLostError
-from qsym.simulation import scheduling
+from qsym.simulation.jobs import dispatch
 from support import model
 
 pytestmark = pytest.mark.filterwarnings("ignore::qsym.DriftWarning")
@@ -33,14 +33,14 @@ def client():
 
 
 def once_work_arrives(monkeypatch, action):
-    receive, thread = scheduling.Courier.receive, threading.Thread(target=action)
+    receive, thread = dispatch.Courier.receive, threading.Thread(target=action)
 
     def watched(courier):
         if (arrived := receive(courier)) and thread.ident is None:
             thread.start()
         return arrived
 
-    monkeypatch.setattr(scheduling.Courier, "receive", watched)
+    monkeypatch.setattr(dispatch.Courier, "receive", watched)
     return thread
 
 
@@ -78,8 +78,8 @@ def test_ctrl_c_that_python_drops_in_a_callback_still_stops_the_sweep(monkeypatc
         def __del__(self):
             signal.raise_signal(signal.SIGINT)
 
-    receive, previous = scheduling.Courier.receive, signal.signal(signal.SIGINT, signal.default_int_handler)
-    monkeypatch.setattr(scheduling.Courier, "receive", lambda courier: Garbage() and receive(courier))
+    receive, previous = dispatch.Courier.receive, signal.signal(signal.SIGINT, signal.default_int_handler)
+    monkeypatch.setattr(dispatch.Courier, "receive", lambda courier: Garbage() and receive(courier))
     with pytest.raises(KeyboardInterrupt):
         qsym.sweep(model(), AXES, simulate=SHORT)
     assert signal.signal(signal.SIGINT, previous) is signal.default_int_handler
@@ -130,6 +130,6 @@ def test_a_script_with_no_main_guard_fails_and_names_it(tmp_path):
 def test_a_sweep_whose_every_point_fails_raises(monkeypatch):
     with pytest.raises(ValueError, match=r"every point of the sweep failed.*'mu': 30.*bases"):
         qsym.sweep(model([2], finite_length=True), {"mu": [30, 40]})
-    monkeypatch.setattr(scheduling, "run_replicate", lambda *_: 1 / 0)
+    monkeypatch.setattr(dispatch, "run_replicate", lambda *_: 1 / 0)
     with pytest.raises(RuntimeError, match=r"every point of the sweep failed.*ZeroDivisionError"):
         qsym.sweep(model(), AXES, simulate=SHORT | {"replicates": 1})

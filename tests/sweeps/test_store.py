@@ -12,7 +12,7 @@ import pytest
 import xarray as xr
 
 import qsym
-from qsym.simulation import scheduling
+from qsym.simulation.jobs import dispatch
 from qsym.sweeps.store import Store
 from support import model
 
@@ -24,11 +24,11 @@ AXES, RUNS = {"mu": [0.2, 0.4, 0.6, 0.8]}, {"population": 50, "duration": 5, "re
 INTERRUPTED = f"""
 import dataclasses, itertools, signal, sys
 import qsym
-from qsym.simulation import scheduling
+from qsym.simulation.jobs import dispatch
 from qsym.sweeps.store import Store
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
-run, put, started, stored = scheduling.run_replicate, Store.put, itertools.count(), []
+run, put, started, stored = dispatch.run_replicate, Store.put, itertools.count(), []
 
 def slowed(model, settings, *rest):
     return run(model, settings if next(started) < 20 else dataclasses.replace(settings, duration=1e12), *rest)
@@ -39,7 +39,7 @@ def reported(store, pieces):
     if len(stored) == 20 and pieces:
         print("stored", flush=True)
 
-scheduling.run_replicate, Store.put = slowed, reported
+dispatch.run_replicate, Store.put = slowed, reported
 qsym.sweep(qsym.Model(qsym.Karyotype([10, 10], 2), mu=1.0), {AXES}, simulate={RUNS}, store=sys.argv[1])
 """
 
@@ -51,8 +51,8 @@ def sweep(store=None, axes=AXES, **changes):
 @pytest.fixture
 def runs(monkeypatch):
     """The replicates that are really run."""
-    made, run = [], scheduling.run_replicate
-    monkeypatch.setattr(scheduling, "run_replicate", lambda *job: made.append(job) or run(*job))
+    made, run = [], dispatch.run_replicate
+    monkeypatch.setattr(dispatch, "run_replicate", lambda *job: made.append(job) or run(*job))
     return made
 
 

@@ -13,7 +13,7 @@ import xarray as xr
 
 import qsym
 from qsym import FailedPointWarning, Karyotype, TooLargeError
-from qsym.simulation import scheduling
+from qsym.simulation.jobs import dispatch
 from support import model
 
 pytestmark = pytest.mark.filterwarnings("ignore::qsym.DriftWarning")
@@ -116,10 +116,8 @@ def test_an_impossible_point_is_reported_and_costs_no_other():
 
 
 def test_a_run_that_raises_costs_no_other(expected, monkeypatch):
-    run = scheduling.run_replicate
-    monkeypatch.setattr(
-        scheduling, "run_replicate", lambda model, *rest: run(model, *rest) if model.mu < 1.5 else 1 / 0
-    )
+    run = dispatch.run_replicate
+    monkeypatch.setattr(dispatch, "run_replicate", lambda model, *rest: run(model, *rest) if model.mu < 1.5 else 1 / 0)
     with pytest.warns(FailedPointWarning, match="4 of 12 points(?s:.*)ZeroDivisionError"):
         grid = qsym.sweep(model(repair=0.5), AXES, simulate=RUNS)
     xr.testing.assert_equal(grid.sel(mu=[0.5, 1.0]), expected.sel(mu=[0.5, 1.0]))

@@ -14,13 +14,13 @@ from numpy.typing import NDArray
 
 from qsym._helpers import jit
 from qsym._helpers.jit import inlined
-from qsym.simulation import generator, mismatches, missegregation, replication, selection
-from qsym.simulation.counting import Pieces
-from qsym.simulation.generator import Words, exponential, uniform
-from qsym.simulation.mismatches import Hits, apply_hits, draw_hits, mutate_sites
-from qsym.simulation.missegregation import Slips, missegregate
-from qsym.simulation.replication import Counts, Floats, Genome, Masks, prefetch_cell, segregate
-from qsym.simulation.selection import Peak, is_fit, swap
+from qsym.simulation.biology import mismatches, missegregation, random_numbers, replication, selection
+from qsym.simulation.biology.counting import Pieces
+from qsym.simulation.biology.mismatches import Hits, apply_hits, draw_hits, mutate_sites
+from qsym.simulation.biology.missegregation import Slips, missegregate
+from qsym.simulation.biology.random_numbers import Words, exponential, uniform
+from qsym.simulation.biology.replication import Counts, Floats, Genome, Masks, prefetch_cell, segregate
+from qsym.simulation.biology.selection import Peak, is_fit, swap
 
 
 class Survival(NamedTuple):
@@ -40,7 +40,7 @@ def _chance_to_live(survival: Survival, dead: Words) -> float:
 
 
 @jit.kernel(
-    "".join(map(inspect.getsource, (jit, generator, mismatches, missegregation, replication, selection))),
+    "".join(map(inspect.getsource, (jit, random_numbers, mismatches, missegregation, replication, selection))),
     allocates=False,
 )
 def advance(

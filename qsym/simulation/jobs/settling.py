@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qsym.model import Model
-from qsym.simulation.replication import Floats
+from qsym.simulation.biology.replication import Floats
 
 Founder = tuple[int, ...] | None
 

@@ -13,9 +13,9 @@ from numpy import int64, uint64
 
 from qsym._helpers.jit import inlined, lowest_bit, popcount
 from qsym.model import Model
-from qsym.simulation.generator import Words, exponential, uniform
-from qsym.simulation.replication import Bits, Floats, Masks
-from qsym.simulation.selection import Integers
+from qsym.simulation.biology.random_numbers import Words, exponential, uniform
+from qsym.simulation.biology.replication import Bits, Floats, Masks
+from qsym.simulation.biology.selection import Integers
 
 
 class Slips(NamedTuple):

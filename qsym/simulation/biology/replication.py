@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from qsym._helpers.jit import inlined, prefetch
 from qsym.model import Model
-from qsym.simulation.generator import Words, biased_bits
+from qsym.simulation.biology.random_numbers import Words, biased_bits
 
 Floats = NDArray[np.float64]
 Counts = NDArray[np.uint32]

@@ -14,9 +14,9 @@ from qsym._helpers.progress import progress_bar
 from qsym.errors import TooLargeError
 from qsym.model import Model
 from qsym.schedule import Schedule, as_schedule
-from qsym.simulation.courier import Courier, is_client
-from qsym.simulation.population import compile_for
-from qsym.simulation.runs import Replicate, Settings, run_replicate
+from qsym.simulation.biology.population import compile_for
+from qsym.simulation.jobs.courier import Courier, is_client
+from qsym.simulation.jobs.runs import Replicate, Settings, run_replicate
 
 Job = tuple[Model | Schedule, Settings, int]
 Result = Replicate | BaseException

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from qsym._helpers.jit import inlined, lowest_bit
 from qsym.model import Model
-from qsym.simulation.generator import Words, uniform
-from qsym.simulation.replication import Bits, Counts, Floats, as_words
+from qsym.simulation.biology.random_numbers import Words, uniform
+from qsym.simulation.biology.replication import Bits, Counts, Floats, as_words
 
 Integers = NDArray[np.int64]
 

@@ -7,9 +7,9 @@ from numpy import uint64
 from numpy.typing import NDArray
 
 from qsym._helpers import jit
-from qsym.simulation.generator import Words
-from qsym.simulation.replication import Counts
-from qsym.simulation.selection import Integers
+from qsym.simulation.biology.random_numbers import Words
+from qsym.simulation.biology.replication import Counts
+from qsym.simulation.biology.selection import Integers
 
 Pieces = NDArray[np.void]
 _PIECE = np.dtype([("group", uint64), ("word", uint64), ("bits", uint64), ("is_last", uint64)])

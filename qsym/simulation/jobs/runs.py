@@ -11,11 +11,11 @@ from qsym._helpers import checks
 from qsym.errors import TooLargeError
 from qsym.model import Model
 from qsym.schedule import Schedule, as_schedule, widest
-from qsym.simulation.counting import add_viable_cells
-from qsym.simulation.population import Founding, Population, bytes_per_cell, places_of
-from qsym.simulation.replication import Floats
-from qsym.simulation.selection import Integers
-from qsym.simulation.settling import BATCHES, default_burn_in
+from qsym.simulation.biology.counting import add_viable_cells
+from qsym.simulation.biology.population import Founding, Population, bytes_per_cell, places_of
+from qsym.simulation.biology.replication import Floats
+from qsym.simulation.biology.selection import Integers
+from qsym.simulation.jobs.settling import BATCHES, default_burn_in
 
 STREAM = 1
 """Goes up whenever a seed would give another run, so that stored runs are never mixed with new ones."""

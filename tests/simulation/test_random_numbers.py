@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 import scipy.stats
 
-from qsym.simulation import generator
-from qsym.simulation.replication import as_words
-from qsym.simulation.selection import is_fit, peak_of
+from qsym.simulation.biology import random_numbers
+from qsym.simulation.biology.replication import as_words
+from qsym.simulation.biology.selection import is_fit, peak_of
 from support import model
 
 SEED = np.random.SeedSequence(1)
@@ -15,14 +15,17 @@ SEED = np.random.SeedSequence(1)
 def draws(state, count, chance):
     words, waits, masks = np.empty(count, np.uint64), np.empty(count), np.empty(count, np.uint64)
     for i in range(count):
-        words[i] = generator.word(state)
+        words[i] = random_numbers.word(state)
     for i in range(count):
-        waits[i], masks[i] = generator.exponential(state), generator.biased_bits(state, chance, np.uint64(0xFF))
+        waits[i], masks[i] = (
+            random_numbers.exponential(state),
+            random_numbers.biased_bits(state, chance, np.uint64(0xFF)),
+        )
     return words, waits, masks
 
 
 def sample(count, chance=0.5):
-    return draws(generator.new_state(SEED), count, np.uint64(chance * 2**64))
+    return draws(random_numbers.new_state(SEED), count, np.uint64(chance * 2**64))
 
 
 def test_the_stream_is_numpys_sfc64():

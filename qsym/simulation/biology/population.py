@@ -10,10 +10,10 @@ import numpy as np
 from qsym.karyotype import Karyotype
 from qsym.model import Model
 from qsym.schedule import Stage, has_lesions, widest
-from qsym.simulation import counting, death, generator, moran, replication, selection
-from qsym.simulation.mismatches import HIT
-from qsym.simulation.missegregation import slips_of
-from qsym.simulation.replication import Counts, Floats
+from qsym.simulation.biology import counting, death, moran, random_numbers, replication, selection
+from qsym.simulation.biology.mismatches import HIT
+from qsym.simulation.biology.missegregation import slips_of
+from qsym.simulation.biology.replication import Counts, Floats
 
 _WORK_PER_CALL = 2_000_000  # a tenth of a second or so, after which Python can see Ctrl-C
 
@@ -48,7 +48,10 @@ class Population:
 
     def __init__(self, stages: list[Stage], founding: Founding, stops: Floats, seed: np.random.SeedSequence) -> None:
         model, (own_stream, opening) = widest(stage.model for stage in stages), seed.spawn(2)
-        self._generator, self._openings = generator.new_state(own_stream), np.random.Generator(np.random.SFC64(opening))
+        self._generator, self._openings = (
+            random_numbers.new_state(own_stream),
+            np.random.Generator(np.random.SFC64(opening)),
+        )
         self._stops, self.records = stops, np.zeros(len(stops), moran.RECORD)
         self._has_lesions, self._places = has_lesions(stages), places_of(model)
         self._changes = [(int(np.searchsorted(stops, stage.begin)), stage.model) for stage in stages[:0:-1]]

@@ -11,11 +11,11 @@ from numpy import int64, uint64
 from numpy.typing import NDArray
 
 from qsym._helpers import jit
-from qsym.simulation import generator, mismatches, replication, selection
-from qsym.simulation.generator import Words, exponential, uniform
-from qsym.simulation.mismatches import Hits, apply_hits, draw_hits, mutate_sites
-from qsym.simulation.replication import Counts, Floats, Genome, Masks, prefetch_cell, segregate
-from qsym.simulation.selection import (
+from qsym.simulation.biology import mismatches, random_numbers, replication, selection
+from qsym.simulation.biology.mismatches import Hits, apply_hits, draw_hits, mutate_sites
+from qsym.simulation.biology.random_numbers import Words, exponential, uniform
+from qsym.simulation.biology.replication import Counts, Floats, Genome, Masks, prefetch_cell, segregate
+from qsym.simulation.biology.selection import (
     Bands,
     Peak,
     band_totals,
@@ -40,7 +40,7 @@ RECORD = np.dtype([(name, float) for name in ("rate", "area", "cells", "exposure
 """At one time: the total division rate and its integral so far, and the number of cells and its integral."""
 
 
-@jit.kernel("".join(map(inspect.getsource, (jit, generator, mismatches, replication, selection))), allocates=False)
+@jit.kernel("".join(map(inspect.getsource, (jit, random_numbers, mismatches, replication, selection))), allocates=False)
 def advance(
     genome: Genome,
     peak: Peak,

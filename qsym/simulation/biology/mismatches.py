@@ -9,8 +9,8 @@ from numpy import int64, uint64
 from numpy.typing import NDArray
 
 from qsym._helpers.jit import inlined
-from qsym.simulation.generator import Words, exponential, uniform
-from qsym.simulation.replication import HALF, LOW, Genome, Masks
+from qsym.simulation.biology.random_numbers import Words, exponential, uniform
+from qsym.simulation.biology.replication import HALF, LOW, Genome, Masks
 
 Hits = NDArray[np.void]
 HIT = np.dtype([("template", uint64), ("new", uint64), ("disabled", uint64)])
