@@ -23,7 +23,6 @@ LAYERS = [
     {"_helpers", "errors"},
     {"genomes"},
     {"karyotype"},
-    {"survival"},
     {"model"},
     {"schedule"},
     {"provenance"},

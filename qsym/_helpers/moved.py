@@ -30,11 +30,12 @@ MOVED = {
     "qsym.simulation.scheduling": "qsym.simulation.jobs.dispatch",
     "qsym.simulation.runs": "qsym.simulation.jobs.runs",
     "qsym.simulation.settling": "qsym.simulation.jobs.settling",
+    "qsym.survival": "qsym.model.survival",
 }  # old name: present name
 
 
 class _Forwarder(MetaPathFinder, Loader):
-    def find_spec(self, name: str, *_: Any) -> ModuleSpec | None:  # type: ignore[override]
+    def find_spec(self, name: str, *_: Any) -> ModuleSpec | None:
         return ModuleSpec(name, self) if name in MOVED else None
 
     def exec_module(self, module: ModuleType) -> None:

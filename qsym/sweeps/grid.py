@@ -12,7 +12,7 @@ import numpy as np
 from qsym._helpers import checks
 from qsym.karyotype import Karyotype
 from qsym.model import DEATH_DEFAULTS, Model
-from qsym.survival import carried_over
+from qsym.model.survival import carried_over
 
 CONTINUOUS = ("k", "mu", "epsilon", "repair", "segregation")
 """The parameters that the compiled theory takes as arrays."""

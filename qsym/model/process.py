@@ -1,32 +1,34 @@
 """The process that the theory solves and the simulator runs."""
 
 import functools
-import itertools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from qsym._helpers import checks
 from qsym._helpers.display import Table
-from qsym.errors import TooLargeError
 from qsym.karyotype import Karyotype
-from qsym.survival import Survival, carried_over, tabulated
+from qsym.model.survival import Survival, carried_over, tabulated
+from qsym.model.validation import (
+    MAX_K,
+    MAX_MAX_COPIES,
+    Landscape,
+    PerGroup,
+    checked_alphabet,
+    checked_rates,
+    checked_segregation,
+    checked_tolerances,
+    require_karyotype,
+    segregation_chance,
+    tabulated_landscape,
+)
 
-MAX_LANDSCAPE_CLASSES = 2_000_000
-MAX_LANDSCAPE_SPAN = 1e305
-MAX_K = 1e12  # near the threshold, rounding mu alone moves the mean fitness by k × 1e-16
-SEGREGATIONS = {"random": 0.5, "immortal": 1.0}
-MAX_MAX_COPIES = 100
 DEATH_DEFAULTS: dict[str, Any] = {"lethal": False, "survival": None, "missegregation": 0.0, "max_copies": 8}
 """At these values the model is the paper's, and they are left out of what is shown and stored."""
-
-Landscape = ArrayLike | Callable[[tuple[int, ...]], float]
-PerGroup = float | Sequence[float] | Mapping[str, float]
-Start = int | Sequence[int] | Mapping[str, int] | None
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -140,13 +142,13 @@ class Model:
         vars(self).update(
             karyotype=karyotype,
             k=checks.real("k", k, allowed, lambda x: least_k < x <= MAX_K),
-            **_checked_rates(mu, epsilon, karyotype.total_length, finite_length),
+            **checked_rates(mu, epsilon, karyotype.total_length, finite_length),
             repair=checks.probability("repair", repair),
             segregation=checked_segregation(segregation),
             tolerance=tolerances if checks.is_sequence(tolerance) else tolerances[0],
             finite_length=finite_length,
             alphabet=checked_alphabet(alphabet),
-            landscape=None if landscape is None else _tabulate(landscape, karyotype),
+            landscape=None if landscape is None else tabulated_landscape(landscape, karyotype),
             lethal=lethal,
             survival=None if survival is None else tabulated(survival, karyotype, max_copies),
             missegregation=betas if checks.is_sequence(missegregation) else betas[0],
@@ -285,11 +287,6 @@ class Model:
         return Table(("parameter", "value", "meaning"), rows, self.karyotype._summary())._repr_html_()
 
 
-def require_karyotype(karyotype: Any) -> None:
-    if not isinstance(karyotype, Karyotype):
-        raise TypeError(checks.complaint("karyotype", karyotype, "a qsym.Karyotype"))
-
-
 def require_model(model: Any) -> None:
     if hasattr(model, "stages"):
         raise TypeError(
@@ -298,97 +295,3 @@ def require_model(model: Any) -> None:
         )
     if not isinstance(model, Model):
         raise TypeError(checks.complaint("model", model, "a qsym.Model"))
-
-
-def checked_start(karyotype: Karyotype, start: Any) -> tuple[int, ...]:
-    """The founding clone's viable copies in each group."""
-    start = checks.by_name("start", start, karyotype.names, karyotype.copies)
-    if start is None:
-        return karyotype.copies
-    viable = checks.per_group("start", start, len(karyotype.copies), functools.partial(checks.whole, least=0))
-    for name, n, w in zip(karyotype.names, karyotype.copies, viable, strict=True):
-        if w > n:
-            raise ValueError(f"start gives {name} {w} viable copies, but the karyotype has {n}")
-    return viable
-
-
-def founder_of(model: Model, start: Any) -> tuple[int, ...]:
-    """`checked_start`, for a founder that must be alive."""
-    viable = checked_start(model.karyotype, start)
-    if model.lethal and not all(viable):
-        raise ValueError("with lethal=True, start needs a viable copy in every group")
-    return viable
-
-
-def founded_by(model: Model, start: Sequence[int]) -> Model:
-    """The model without the founder's non-viable copies, which at infinite length play no part. ε stays fixed."""
-    if tuple(start) == model.karyotype.copies:
-        return model
-    karyotype = model.karyotype.with_copies(start)
-    landscape = None if model.landscape is None else model.landscape[tuple(slice(w + 1) for w in start)]
-    return model.replace(karyotype=karyotype, mu=model.epsilon * karyotype.total_length, landscape=landscape)
-
-
-def segregation_chance(segregation: str | float) -> float:
-    return SEGREGATIONS[segregation] if isinstance(segregation, str) else segregation
-
-
-def checked_segregation(value: Any) -> str | float:
-    allowed = "'random', 'immortal' or a number from 0.5 to 1"
-    value = checks.unwrap(value)
-    if not isinstance(value, str):
-        return checks.real("segregation", value, allowed, lambda p: 0.5 <= p <= 1)
-    if value not in SEGREGATIONS:
-        raise ValueError(checks.complaint("segregation", value, allowed))
-    return value
-
-
-def checked_tolerances(karyotype: Karyotype, tolerance: Any) -> tuple[float, ...]:
-    tolerance = checks.by_name("tolerance", tolerance, karyotype.names, 0)
-    return checks.per_group("tolerance", tolerance, len(karyotype.lengths), _checked_tolerance)
-
-
-def _checked_tolerance(name: str, value: Any) -> float:
-    if checks.is_infinity(value):
-        return math.inf
-    return checks.whole(name, value, 0, "a whole number of lesions, 0 or more, or math.inf")
-
-
-def checked_alphabet(value: Any) -> int:
-    return int(checks.real("alphabet", value, "2 or 4", lambda size: size in (2, 4)))
-
-
-def _checked_rates(mu: Any, epsilon: Any, length: int, finite_length: bool) -> dict[str, Any]:
-    if (mu is None) == (epsilon is None):
-        raise ValueError(f"give exactly one of mu and epsilon, not mu={mu!r} and epsilon={epsilon!r}")
-    if mu is None:
-        epsilon = checks.probability("epsilon", epsilon)
-        return {"mu": epsilon * length, "epsilon": epsilon, "_given_rate": "epsilon"}
-    mu = checks.non_negative("mu", mu)
-    if finite_length and mu > length:
-        raise ValueError(checks.complaint("mu", mu, f"at most the genome's {length} bases at finite length"))
-    return {"mu": mu, "epsilon": mu / length, "_given_rate": "mu"}
-
-
-def _tabulate(landscape: Landscape, karyotype: Karyotype) -> NDArray[np.float64]:
-    shape = tuple(n + 1 for n in karyotype.copies)
-    if math.prod(shape) > MAX_LANDSCAPE_CLASSES:
-        raise TooLargeError(
-            f"a landscape for this karyotype has {checks.large(math.prod(shape))} classes, past the limit "
-            f"of {MAX_LANDSCAPE_CLASSES:,}; use fewer groups, or the single peak k"
-        )
-    if callable(landscape):
-        rates = [
-            checks.positive(f"landscape({viable})", landscape(viable))
-            for viable in itertools.product(*map(range, shape))
-        ]
-        landscape = np.reshape(rates, shape)
-    table = checks.table("landscape", landscape, shape, "0 to n viable copies in each group")
-    for viable in np.argwhere(~(np.isfinite(table) & (table > 0)))[:1]:
-        checks.positive(f"landscape{viable.tolist()}", table[tuple(viable)])
-    if table.min() < table.max() / MAX_LANDSCAPE_SPAN:
-        raise ValueError(
-            f"landscape must have its rates within a factor of {MAX_LANDSCAPE_SPAN:g} of each other, not from "
-            f"{table.min():g} to {table.max():g}; the least can be raised with no effect unless such cells win"
-        )
-    return table
