@@ -7,15 +7,12 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
-import numpy as np
-
 from qsym._helpers import checks
 from qsym._helpers.display import Table
 from qsym.karyotype import Karyotype
-from qsym.model import DEATH_DEFAULTS, Model
+from qsym.model.process import DEATH_DEFAULTS, PARAMETERS, RATES, Model, as_text
 
-_VARYING = ("k", "mu", "epsilon", "repair", "segregation", "missegregation", "survival")
-_RATES = ("mu", "epsilon")  # a model is given one of these
+_VARYING = [name for name, parameter in PARAMETERS.items() if parameter.varies and name != "landscape"]
 
 
 class Stage(NamedTuple):
@@ -90,27 +87,22 @@ class Schedule(Mapping[float, Model]):
         """As strict JSON can hold it: the first model whole, then what each changes. `from_dict` reverses it."""
         first, *others = (DEATH_DEFAULTS | model.to_dict() for model in self.models)
         changes = [
-            {name: value for name, value in other.items() if first.get(name) != value or name in _RATES}
+            {name: value for name, value in other.items() if first.get(name) != value or name in RATES}
             for other in others
         ]
         return {"times": list(self.times), "model": self.models[0].to_dict(), "changes": changes}
 
     @classmethod
     def from_dict(cls, values: dict[str, Any]) -> Self:
-        shared = {name: value for name, value in values["model"].items() if name not in _RATES}
+        shared = {name: value for name, value in values["model"].items() if name not in RATES}
         models = [values["model"], *(shared | changes for changes in values["changes"])]
         return cls(dict(zip(values["times"], map(Model.from_dict, models), strict=True)))
 
     def _table(self) -> Table:
-        def shown(value: Any) -> str:
-            if isinstance(value, np.ndarray):
-                return f"{value.min():g} to {value.max():g}"
-            return f"{value:.6g}" if isinstance(value, float) else str(value)
-
         names = [name for name in _VARYING if self.models[0].lethal or name not in DEATH_DEFAULTS]
         if self.models[0].landscape is not None:
             names[0] = "landscape"
-        rows = [[f"{time:g}", *(shown(getattr(model, name)) for name in names)] for time, model in self.items()]
+        rows = [[f"{time:g}", *(as_text(getattr(model, name)) for name in names)] for time, model in self.items()]
         return Table(("from time", *names), rows, f"Schedule for {self.karyotype._summary()}")
 
     def __repr__(self) -> str:
@@ -121,15 +113,8 @@ class Schedule(Mapping[float, Model]):
 
 
 def _fixed(model: Model) -> dict[str, Any]:
-    return {
-        "karyotype": model.karyotype,
-        "tolerance": model.tolerances,
-        "finite_length": model.finite_length,
-        "alphabet": model.alphabet,
-        "lethal": model.lethal,
-        "max_copies": model.max_copies,
-        "having a landscape": model.landscape is not None,
-    }
+    fixed = {name: model.comparable(name) for name, parameter in PARAMETERS.items() if not parameter.varies}
+    return {"karyotype": model.karyotype, **fixed, "having a landscape": model.landscape is not None}
 
 
 def as_schedule(model: Any) -> Schedule:

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from qsym import Karyotype, Model, TooLargeError
+from qsym.model import PARAMETERS
 from support import model
 
 
@@ -128,3 +129,8 @@ def test_every_value_of_a_group_can_be_given_by_name():
     for name in ("tolerance", "missegregation", "survival"):
         with pytest.raises(ValueError, match=f"{name} names an unknown chromosome 'lnog'; did you mean 'long'"):
             named.replace(**{name: {"lnog": 0}})
+
+
+def test_every_parameter_is_in_the_docstring():
+    documented = Model.__doc__.replace(", ", "\n").split()
+    assert [name for name in PARAMETERS if name not in documented] == []

@@ -1,7 +1,7 @@
 """`Model`, with the checks of its parameters, its survival factors and its founders."""
 
 from qsym.model.founders import Start, checked_start, founded_by, founder_of
-from qsym.model.process import DEATH_DEFAULTS, Model, require_model
+from qsym.model.process import DEATH_DEFAULTS, PARAMETERS, Model, require_model
 from qsym.model.validation import (
     MAX_K,
     MAX_LANDSCAPE_CLASSES,
@@ -22,7 +22,7 @@ __all__ = [
     "MAX_LANDSCAPE_CLASSES",
     "MAX_LANDSCAPE_SPAN",
     "MAX_MAX_COPIES",
-    "SEGREGATIONS",
+    "PARAMETERS", "SEGREGATIONS",
     "Landscape",
     "Model",
     "Start",

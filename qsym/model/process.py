@@ -2,36 +2,42 @@
 
 import functools
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any, Self
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass, field, fields
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qsym._helpers import checks
 from qsym._helpers.display import Table
 from qsym.karyotype import Karyotype
-from qsym.model.survival import Survival, carried_over, tabulated
-from qsym.model.validation import (
-    MAX_K,
-    MAX_MAX_COPIES,
-    Landscape,
-    PerGroup,
-    checked_alphabet,
-    checked_rates,
-    checked_segregation,
-    checked_tolerances,
-    require_karyotype,
-    segregation_chance,
-    tabulated_landscape,
-)
-
-DEATH_DEFAULTS: dict[str, Any] = {"lethal": False, "survival": None, "missegregation": 0.0, "max_copies": 8}
-"""At these values the model is the paper's, and they are left out of what is shown and stored."""
+from qsym.model import validation
+from qsym.model.survival import carried_over, tabulated
+from qsym.model.validation import PerGroup, require_karyotype, segregation_chance
 
 
-@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Parameter(NamedTuple):
+    """All that schedules, sweeps, files and displays know of one of a model's parameters."""
+
+    default: Any
+    check: Callable[..., Any]
+    """Takes the name, the value and the parameters that it `needs`. Returns the value as the model holds it."""
+    meaning: str
+    needs: tuple[str, ...] = ()
+    varies: bool = False
+    """Whether a schedule may change it."""
+    per_group: bool = False
+    """Whether it takes one value, one for each group, or a dict by name."""
+    since: int = 1
+    """The first format version that knows it. A later one is neither shown nor stored at its default."""
+
+
+def _declared(*arguments: Any, **options: Any) -> Any:
+    parameter = Parameter(*arguments, **options)
+    return field(default=parameter.default, metadata={"parameter": parameter})
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Model:
     r"""A karyotype with its rules of mutation, repair, segregation and selection.
 
@@ -81,79 +87,71 @@ class Model:
     """
 
     karyotype: Karyotype
-    k: float
-    mu: float
-    epsilon: float
-    repair: float
-    segregation: str | float
-    tolerance: float | tuple[float, ...]
-    finite_length: bool
-    alphabet: int
-    landscape: NDArray[np.float64] | None
-    lethal: bool
-    survival: NDArray[np.float64] | None
-    missegregation: float | tuple[float, ...]
-    max_copies: int
-    _given_rate: str
+    _: KW_ONLY
+    k: float = _declared(10.0, validation.rate, "division rate of a viable cell", needs=("lethal",), varies=True)
+    mu: float = _declared(None, checks.non_negative, "mismatches per daughter genome, before repair", varies=True)
+    epsilon: float = _declared(None, checks.probability, "the same per base", varies=True)
+    repair: float = _declared(1.0, checks.probability, "chance that a mismatch is resolved", varies=True)
+    segregation: str | float = _declared(
+        "random", validation.segregation, "chance that the first daughter gets an older strand", varies=True
+    )
+    tolerance: PerGroup = _declared(0, validation.lesions, "lesions that a viable chromosome may carry", per_group=True)
+    finite_length: bool = _declared(False, checks.flag, "whether lengths are literal, with back mutation")
+    alphabet: int = _declared(4, validation.alphabet, "letters, at finite length")
+    landscape: Any = _declared(
+        None, validation.landscape, "division rate by viable copies, in place of k", needs=("karyotype",), varies=True
+    )
+    lethal: bool = _declared(False, checks.flag, "whether a daughter that is not viable dies", since=2)
+    survival: Any = _declared(
+        None,
+        validation.survival,
+        "each group's factor in a daughter's chance to live",
+        needs=("karyotype", "max_copies"),
+        varies=True,
+        since=2,
+    )
+    missegregation: PerGroup = _declared(
+        0.0, checks.probability, "chance that both sisters go to one daughter", varies=True, per_group=True, since=2
+    )
+    max_copies: int = _declared(8, validation.max_copies, "a daughter with more in any group dies", since=2)
+    _given_rate: str = field(init=False)
 
-    def __init__(
-        self,
-        karyotype: Karyotype,
-        *,
-        k: float = 10.0,
-        mu: float | None = None,
-        epsilon: float | None = None,
-        repair: float = 1.0,
-        segregation: str | float = "random",
-        tolerance: PerGroup = 0,
-        finite_length: bool = False,
-        alphabet: int = 4,
-        landscape: Landscape | None = None,
-        lethal: bool = False,
-        survival: Survival | None = None,
-        missegregation: PerGroup = 0,
-        max_copies: int = 8,
-    ) -> None:
-        require_karyotype(karyotype)
-        finite_length = checks.flag("finite_length", finite_length)
-        tolerance = checks.by_name("tolerance", tolerance, karyotype.names, 0)
-        missegregation = checks.by_name("missegregation", missegregation, karyotype.names, 0)
-        tolerances = checked_tolerances(karyotype, tolerance)
-        lethal = checks.flag("lethal", lethal)
-        betas = checks.per_group("missegregation", missegregation, len(karyotype.lengths), checks.probability)
-        allowed = f"a whole number from 1 to {MAX_MAX_COPIES:,}"
-        max_copies = int(
-            checks.real("max_copies", max_copies, allowed, lambda n: n.is_integer() and 1 <= n <= MAX_MAX_COPIES)
-        )
-        if lethal and landscape is not None:
+    def __post_init__(self) -> None:
+        require_karyotype(self.karyotype)
+        if (self.mu is None) == (self.epsilon is None):
+            raise ValueError(f"give exactly one of mu and epsilon, not mu={self.mu!r} and epsilon={self.epsilon!r}")
+        values = vars(self)  # the class is frozen
+        values["_given_rate"] = "epsilon" if self.mu is None else "mu"
+        for name, parameter in _IN_ORDER_OF_CHECKING:
+            if values[name] is not None or parameter.default is not None:
+                values[name] = self._checked(name, parameter)
+        if self._given_rate == "mu":
+            values["epsilon"] = self.mu / self.karyotype.total_length
+        else:
+            values["mu"] = self.epsilon * self.karyotype.total_length
+        self._require_compatible()
+
+    def _checked(self, name: str, parameter: Parameter) -> Any:
+        value = getattr(self, name)
+        if parameter.per_group:
+            value = checks.by_name(name, value, self.karyotype.names, parameter.default)
+            if checks.is_sequence(value):
+                return checks.per_group(name, value, len(self.karyotype.names), parameter.check)
+        return parameter.check(name, value, *(getattr(self, other) for other in parameter.needs))
+
+    def _require_compatible(self) -> None:
+        length, most = self.karyotype.total_length, max(self.karyotype.copies)
+        if self.finite_length and self._given_rate == "mu" and self.mu > length:
+            raise ValueError(checks.complaint("mu", self.mu, f"at most the genome's {length} bases at finite length"))
+        if self.lethal and self.landscape is not None:
             raise ValueError("lethal=True does not combine with a landscape; use survival to make copies count")
-        if any(betas) and finite_length:
-            raise ValueError("missegregation does not combine with finite_length=True")
-        for name, is_used in (("missegregation", any(betas)), ("survival", survival is not None)):
-            if is_used and not lethal:
+        for name, is_used in (("missegregation", any(self.betas)), ("survival", self.survival is not None)):
+            if is_used and self.finite_length and name != "survival":
+                raise ValueError(f"{name} does not combine with finite_length=True")
+            if is_used and not self.lethal:
                 raise ValueError(f"{name} needs lethal=True")
-            if is_used and max(karyotype.copies) > max_copies:
-                raise ValueError(
-                    f"the founder has {max(karyotype.copies)} copies in a group, past max_copies={max_copies}"
-                )
-        least_k, allowed = (
-            (0, "a number above 0 and at most 1e12") if lethal else (1, "a number above 1 and at most 1e12")
-        )
-        vars(self).update(
-            karyotype=karyotype,
-            k=checks.real("k", k, allowed, lambda x: least_k < x <= MAX_K),
-            **checked_rates(mu, epsilon, karyotype.total_length, finite_length),
-            repair=checks.probability("repair", repair),
-            segregation=checked_segregation(segregation),
-            tolerance=tolerances if checks.is_sequence(tolerance) else tolerances[0],
-            finite_length=finite_length,
-            alphabet=checked_alphabet(alphabet),
-            landscape=None if landscape is None else tabulated_landscape(landscape, karyotype),
-            lethal=lethal,
-            survival=None if survival is None else tabulated(survival, karyotype, max_copies),
-            missegregation=betas if checks.is_sequence(missegregation) else betas[0],
-            max_copies=max_copies,
-        )
+        if (self.changes_copies or self.survival is not None) and most > self.max_copies:
+            raise ValueError(f"the founder has {most} copies in a group, past max_copies={self.max_copies}")
 
     @property
     def p(self) -> float:
@@ -173,9 +171,7 @@ class Model:
     @functools.cached_property
     def betas(self) -> tuple[float, ...]:
         """`missegregation` for each group."""
-        if isinstance(self.missegregation, tuple):
-            return self.missegregation
-        return (self.missegregation,) * len(self.karyotype.lengths)
+        return self._by_group("missegregation")
 
     @property
     def changes_copies(self) -> bool:
@@ -185,49 +181,38 @@ class Model:
     @property
     def tolerances(self) -> tuple[float, ...]:
         """`tolerance` for each group."""
-        if isinstance(self.tolerance, tuple):
-            return self.tolerance
-        return (self.tolerance,) * len(self.karyotype.lengths)
+        return self._by_group("tolerance")
+
+    def _by_group(self, name: str) -> tuple[float, ...]:
+        value = getattr(self, name)
+        return value if isinstance(value, tuple) else (value,) * len(self.karyotype.lengths)
 
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some parameters changed. A dict by name changes only the groups that it names."""
-        arguments = self._arguments()
-        known = dict.fromkeys([*arguments, "mu", "epsilon", *DEATH_DEFAULTS])
-        for name in changes.keys() - known:
-            raise TypeError(checks.unknown("parameter", name, known))
-        if changes.keys() & {"mu", "epsilon"}:
-            del arguments[self._given_rate]
-        karyotype = changes.get("karyotype", self.karyotype)
+        for name in changes.keys() - {"karyotype", *PARAMETERS}:
+            raise TypeError(checks.unknown("parameter", name, ["karyotype", *PARAMETERS]))
+        arguments = {name: getattr(self, name) for name in ("karyotype", *PARAMETERS) if name not in RATES}
+        if not changes.keys() & set(RATES):
+            arguments[self._given_rate] = getattr(self, self._given_rate)
+        karyotype, max_copies = changes.get("karyotype", self.karyotype), changes.get("max_copies", self.max_copies)
         require_karyotype(karyotype)
-        for name in changes.keys() & {"tolerance", "missegregation"}:
-            changes[name] = checks.by_name(name, changes[name], karyotype.names, getattr(self, name))
         if self.survival is not None:
-            max_copies = changes.get("max_copies", self.max_copies)
             if (karyotype.names, max_copies) != (self.karyotype.names, self.max_copies):
                 arguments["survival"] = carried_over(self.survival, self.karyotype, max_copies)
             if isinstance(changes.get("survival"), Mapping):
                 rows = tabulated(arguments["survival"], karyotype, max_copies)
                 changes["survival"] = checks.by_name("survival", changes["survival"], karyotype.names, rows)
+        for name in changes.keys() & PARAMETERS.keys():
+            if PARAMETERS[name].per_group:
+                changes[name] = checks.by_name(name, changes[name], karyotype.names, arguments[name])
         return type(self)(**arguments | changes)
 
     def to_dict(self) -> dict[str, Any]:
         """The whole model as values that strict JSON can hold. `from_dict` reverses it."""
-        tolerances = ["inf" if math.isinf(lesions) else lesions for lesions in self.tolerances]
-        karyotype = self.karyotype
-        arguments = {
-            name: np.asarray(value).tolist() if name in DEATH_DEFAULTS else value
-            for name, value in self._arguments().items()
-        }
-        return arguments | {
-            "karyotype": {
-                "lengths": list(karyotype.lengths),
-                "copies": list(karyotype.copies),
-                "names": list(karyotype.names),
-                "assembly": karyotype.assembly,
-                "notes": list(karyotype.notes),
-            },
-            "tolerance": tolerances if isinstance(self.tolerance, tuple) else tolerances[0],
-            "landscape": None if self.landscape is None else self.landscape.tolist(),
+        karyotype = {each.name: getattr(self.karyotype, each.name) for each in fields(Karyotype)}
+        return {
+            "karyotype": {name: _plain(value) for name, value in karyotype.items()},
+            **{name: _plain(value) for name, value in self._arguments().items()},
         }
 
     @classmethod
@@ -238,53 +223,71 @@ class Model:
         return cls(**arguments)
 
     def _arguments(self) -> dict[str, Any]:
-        rules = ("repair", "segregation", "tolerance", "finite_length", "alphabet", "landscape")
-        used = (name for name, default in DEATH_DEFAULTS.items() if not np.array_equal(getattr(self, name), default))
-        return {name: getattr(self, name) for name in ("karyotype", "k", self._given_rate, *rules, *used)}
+        """The parameters that are shown and stored."""
+        arguments = {}
+        for name, parameter in PARAMETERS.items():
+            value = getattr(self, name)
+            is_derived = name in RATES and name != self._given_rate
+            is_unused = parameter.since > 1 and np.array_equal(value, parameter.default)
+            if not (is_derived or is_unused):
+                arguments[name] = value
+        return arguments
 
+    def comparable(self, name: str) -> Any:
+        """A parameter in one form for all its spellings, which can be compared and hashed."""
+        if name == "segregation":
+            return self.p
+        value = self._by_group(name) if PARAMETERS[name].per_group else getattr(self, name)
+        return value.tobytes() if isinstance(value, np.ndarray) else value
+
+    @functools.cached_property
     def _identity(self) -> tuple[Any, ...]:
-        landscape, survival = (None if table is None else table.tobytes() for table in (self.landscape, self.survival))
-        rules = (self.repair, self.p, self.tolerances, self.finite_length, self.alphabet, landscape)
-        return (self.karyotype, self.k, self.mu, *rules, self.lethal, survival, self.betas, self.max_copies)
+        return (self.karyotype, *(self.comparable(name) for name in PARAMETERS if name != "epsilon"))
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Model) and self._identity() == other._identity()
+        return isinstance(other, Model) and self._identity == other._identity
 
     def __hash__(self) -> int:
-        return hash(self._identity())
+        return hash(self._identity)
 
     def __repr__(self) -> str:
-        shown = {name: repr(value) for name, value in self._arguments().items()}
-        for name, table in (("landscape", self.landscape), ("survival", self.survival)):
-            if table is not None:
-                shown[name] = f"<array of shape {table.shape}>"
-        return f"Model({', '.join(f'{name}={value}' for name, value in shown.items())})"
+        shown = [f"karyotype={self.karyotype!r}"]
+        for name, value in self._arguments().items():
+            shown.append(
+                f"{name}=<array of shape {value.shape}>" if isinstance(value, np.ndarray) else f"{name}={value!r}"
+            )
+        return f"Model({', '.join(shown)})"
 
     def _repr_html_(self) -> str:
-        if self.lethal:
-            selection = ("k", f"{self.k:g}", "division rate; a daughter with no viable copy of some group dies")
-        elif self.landscape is None:
-            selection = ("k", f"{self.k:g}", "division rate with a viable copy in every group; otherwise 1")
-        else:
-            span = f"{self.landscape.min():g} to {self.landscape.max():g}"
-            selection = ("landscape", span, "division rate by viable copies in each group")
-        length = f"alphabet of {self.alphabet}, back mutation" if self.finite_length else "no back mutation"
+        names = {*self._arguments(), *RATES, *["max_copies"] * self.changes_copies}
+        names.remove("landscape" if self.landscape is None else "k")
         rows = [
-            selection,
-            ("mu", f"{self.mu:.6g}", "mismatches per daughter genome, before lesion repair"),
-            ("epsilon", f"{self.epsilon:.6g}", "the same per base"),
-            ("repair", f"{self.repair:g}", "chance that a mismatch is resolved"),
-            ("segregation", self.segregation, f"older strand to the first daughter with chance {self.p:g}"),
-            ("tolerance", self.tolerance, "lesions that a viable chromosome may carry"),
-            ("finite_length", self.finite_length, length),
+            (name, as_text(getattr(self, name)), each.meaning) for name, each in PARAMETERS.items() if name in names
         ]
-        if self.survival is not None:
-            span = f"{self.survival[:, 1:].min():.6g} to {self.survival[:, 1:].max():.6g}"
-            rows.append(("survival", span, "each group's factor in a daughter's chance to live"))
-        if self.changes_copies:
-            rows.append(("missegregation", self.missegregation, "chance that both sisters go to one daughter"))
-            rows.append(("max_copies", self.max_copies, "a daughter with more in any group dies"))
         return Table(("parameter", "value", "meaning"), rows, self.karyotype._summary())._repr_html_()
+
+
+PARAMETERS: dict[str, Parameter] = {each.name: each.metadata["parameter"] for each in fields(Model) if each.metadata}
+RATES = ("mu", "epsilon")
+"""A model is given one of these, and derives the other."""
+DEATH_DEFAULTS = {name: parameter.default for name, parameter in PARAMETERS.items() if parameter.since > 1}
+"""At these values the model is the paper's."""
+_IN_ORDER_OF_CHECKING = sorted(PARAMETERS.items(), key=lambda item: bool(item[1].needs))
+
+
+def as_text(value: Any) -> str:
+    """A parameter's value, for a table."""
+    if isinstance(value, np.ndarray):
+        return f"{value.min():g} to {value.max():g}"
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, np.ndarray):
+        return value.tolist()
+    return "inf" if value == math.inf else value
 
 
 def require_model(model: Any) -> None:

@@ -1,5 +1,6 @@
-"""The checks of a model's parameters."""
+"""The checks of a model's parameters. Each takes the name and the value, and returns what the model holds."""
 
+import functools
 import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from qsym._helpers import checks
 from qsym.errors import TooLargeError
 from qsym.karyotype import Karyotype
+from qsym.model.survival import tabulated
 
 MAX_LANDSCAPE_CLASSES = 2_000_000
 MAX_LANDSCAPE_SPAN = 1e305
@@ -31,57 +33,53 @@ def segregation_chance(segregation: str | float) -> float:
     return SEGREGATIONS[segregation] if isinstance(segregation, str) else segregation
 
 
-def checked_segregation(value: Any) -> str | float:
+def rate(name: str, value: Any, lethal: bool) -> float:
+    least = 0 if lethal else 1
+    return checks.real(name, value, f"a number above {least} and at most 1e12", lambda k: least < k <= MAX_K)
+
+
+def segregation(name: str, value: Any) -> str | float:
     allowed = "'random', 'immortal' or a number from 0.5 to 1"
     value = checks.unwrap(value)
     if not isinstance(value, str):
-        return checks.real("segregation", value, allowed, lambda p: 0.5 <= p <= 1)
+        return checks.real(name, value, allowed, lambda p: 0.5 <= p <= 1)
     if value not in SEGREGATIONS:
-        raise ValueError(checks.complaint("segregation", value, allowed))
+        raise ValueError(checks.complaint(name, value, allowed))
     return value
 
 
-def checked_tolerances(karyotype: Karyotype, tolerance: Any) -> tuple[float, ...]:
-    tolerance = checks.by_name("tolerance", tolerance, karyotype.names, 0)
-    return checks.per_group("tolerance", tolerance, len(karyotype.lengths), _checked_tolerance)
-
-
-def _checked_tolerance(name: str, value: Any) -> float:
+def lesions(name: str, value: Any) -> float:
     if checks.is_infinity(value):
         return math.inf
     return checks.whole(name, value, 0, "a whole number of lesions, 0 or more, or math.inf")
 
 
-def checked_alphabet(value: Any) -> int:
-    return int(checks.real("alphabet", value, "2 or 4", lambda size: size in (2, 4)))
+def alphabet(name: str, value: Any) -> int:
+    return int(checks.real(name, value, "2 or 4", lambda size: size in (2, 4)))
 
 
-def checked_rates(mu: Any, epsilon: Any, length: int, finite_length: bool) -> dict[str, Any]:
-    if (mu is None) == (epsilon is None):
-        raise ValueError(f"give exactly one of mu and epsilon, not mu={mu!r} and epsilon={epsilon!r}")
-    if mu is None:
-        epsilon = checks.probability("epsilon", epsilon)
-        return {"mu": epsilon * length, "epsilon": epsilon, "_given_rate": "epsilon"}
-    mu = checks.non_negative("mu", mu)
-    if finite_length and mu > length:
-        raise ValueError(checks.complaint("mu", mu, f"at most the genome's {length} bases at finite length"))
-    return {"mu": mu, "epsilon": mu / length, "_given_rate": "mu"}
+def max_copies(name: str, value: Any) -> int:
+    allowed = f"a whole number from 1 to {MAX_MAX_COPIES:,}"
+    return int(checks.real(name, value, allowed, lambda n: n.is_integer() and 1 <= n <= MAX_MAX_COPIES))
 
 
-def tabulated_landscape(landscape: Landscape, karyotype: Karyotype) -> NDArray[np.float64]:
+def survival(name: str, value: Any, karyotype: Karyotype, most_copies: int) -> NDArray[np.float64]:
+    return tabulated(value, karyotype, most_copies)
+
+
+def landscape(name: str, value: Landscape, karyotype: Karyotype) -> NDArray[np.float64]:
     shape = tuple(n + 1 for n in karyotype.copies)
     if math.prod(shape) > MAX_LANDSCAPE_CLASSES:
         raise TooLargeError(
             f"a landscape for this karyotype has {checks.large(math.prod(shape))} classes, past the limit "
             f"of {MAX_LANDSCAPE_CLASSES:,}; use fewer groups, or the single peak k"
         )
-    if callable(landscape):
+    if callable(value):
         rates = [
-            checks.positive(f"landscape({viable})", landscape(viable))
-            for viable in itertools.product(*map(range, shape))
+            checks.positive(f"{name}({viable})", value(viable)) for viable in itertools.product(*map(range, shape))
         ]
-        landscape = np.reshape(rates, shape)
-    table = checks.table("landscape", landscape, shape, "0 to n viable copies in each group")
+        value = np.reshape(rates, shape)
+    table = checks.table(name, value, shape, "0 to n viable copies in each group")
     for viable in np.argwhere(~(np.isfinite(table) & (table > 0)))[:1]:
         checks.positive(f"landscape{viable.tolist()}", table[tuple(viable)])
     if table.min() < table.max() / MAX_LANDSCAPE_SPAN:
@@ -90,3 +88,13 @@ def tabulated_landscape(landscape: Landscape, karyotype: Karyotype) -> NDArray[n
             f"{table.min():g} to {table.max():g}; the least can be raised with no effect unless such cells win"
         )
     return table
+
+
+# The same checks, for callers that have no model.
+checked_segregation = functools.partial(segregation, "segregation")
+checked_alphabet = functools.partial(alphabet, "alphabet")
+
+
+def checked_tolerances(karyotype: Karyotype, tolerance: Any) -> tuple[float, ...]:
+    tolerance = checks.by_name("tolerance", tolerance, karyotype.names, 0)
+    return checks.per_group("tolerance", tolerance, len(karyotype.lengths), lesions)

@@ -15,12 +15,13 @@ import numpy as np
 import xarray as xr
 
 from qsym._helpers import checks
-from qsym.model import DEATH_DEFAULTS
+from qsym.model import PARAMETERS
 from qsym.storage import attributes
 
 FORMAT_VERSION = 2
 _VERSION, _ARRAY, _MIXED, _NAMES = "qsym_format_version", "qsym_array", "qsym_mixed_labels", "qsym_names"
 _DIGITS = "qsym_digits"
+_ATTRIBUTES_SINCE = {"start": 2, "schedule": 2, "founders": 2, _NAMES: 2}
 
 
 def save(result: xr.Dataset | xr.DataArray, path: str | os.PathLike[str]) -> None:
@@ -120,13 +121,14 @@ def _with_storable_names(result: xr.Dataset) -> xr.Dataset:
 
 def _version_needed(result: xr.Dataset) -> int:
     """The oldest version whose reader would rebuild and replay this result rightly."""
+    versions = [1]
     for part in (result, *result.data_vars.values()):
-        described = str(part.attrs.get("model")) + str(part.attrs.get("axes"))
-        if part.attrs.keys() & {"start", "schedule", "founders", _NAMES} or any(
-            f'"{name}":' in described for name in DEATH_DEFAULTS
-        ):
-            return 2
-    return 1
+        versions += [version for name, version in _ATTRIBUTES_SINCE.items() if name in part.attrs]
+        described = " ".join(str(part.attrs.get(name)) for name in ("model", "schedule", "axes"))
+        if "model" in part.coords:
+            described += " ".join(map(str, part["model"].values.flat))
+        versions += [parameter.since for name, parameter in PARAMETERS.items() if f'"{name}":' in described]
+    return max(versions)
 
 
 def _write_whole(path: Path, content: memoryview) -> None:

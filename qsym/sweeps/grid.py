@@ -11,22 +11,12 @@ import numpy as np
 
 from qsym._helpers import checks
 from qsym.karyotype import Karyotype
-from qsym.model import DEATH_DEFAULTS, Model
+from qsym.model import DEATH_DEFAULTS, PARAMETERS, Model
 from qsym.model.survival import carried_over
 
 CONTINUOUS = ("k", "mu", "epsilon", "repair", "segregation")
 """The parameters that the compiled theory takes as arrays."""
-_PARAMETERS = (
-    *CONTINUOUS,
-    "tolerance",
-    "copies",
-    "lengths",
-    "karyotype",
-    "finite_length",
-    "alphabet",
-    "landscape",
-    *DEATH_DEFAULTS,
-)
+_AXES = (*PARAMETERS, "copies", "lengths", "karyotype")
 
 Index = tuple[int, ...]
 
@@ -37,8 +27,8 @@ class Grid:
     def __init__(self, model: Model, axes: Mapping[str, Any]) -> None:
         if not isinstance(axes, Mapping):
             raise TypeError(checks.complaint("axes", axes, "a dict from parameter names to lists of values"))
-        for name in axes.keys() - set(_PARAMETERS):
-            raise ValueError(checks.unknown("parameter", name, _PARAMETERS))
+        for name in axes.keys() - set(_AXES):
+            raise ValueError(checks.unknown("parameter", name, _AXES))
         if "mu" in axes and "epsilon" in axes:
             raise ValueError("sweep over one of mu and epsilon, not both")
         if "k" in axes and model.landscape is not None:
@@ -117,12 +107,16 @@ def point_seed(seed: int, model: Model) -> int:
     if model.lethal:
         digest.update(json.dumps([model.betas, model.most_copies]).encode())
         digest.update(b"" if model.survival is None else model.survival.astype("<f8").tobytes())
+    for name, parameter in PARAMETERS.items():
+        if parameter.since > 2 and getattr(model, name) != parameter.default:  # older points keep their seeds
+            digest.update(json.dumps([name, model.comparable(name)]).encode())
     return int.from_bytes(digest.digest()[:8]) >> 1
 
 
 def _lenient(model: Model) -> Model:
     """The model without the settings that tie one parameter to another."""
-    return model.replace(landscape=None, finite_length=False, tolerance=0, mu=0, survival=None, missegregation=0)
+    unused = {name: default for name, default in DEATH_DEFAULTS.items() if PARAMETERS[name].varies}
+    return model.replace(landscape=None, finite_length=False, tolerance=0, mu=0, **unused)
 
 
 def _checked_values(model: Model, lenient: Model, name: str, values: Any) -> list[Any]:
@@ -138,7 +132,7 @@ def _checked_values(model: Model, lenient: Model, name: str, values: Any) -> lis
         return values
 
     def plain(value: Any) -> Any:
-        if name in ("tolerance", "missegregation", "survival") and getattr(model, name) is not None:
+        if isinstance(value, Mapping) and getattr(model, name, None) is not None:
             value = checks.by_name(name, value, model.karyotype.names, getattr(model, name))
         point = changed(lenient, {name: value})
         if name == "copies" and isinstance(value, int | float):
