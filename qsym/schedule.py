@@ -25,9 +25,9 @@ class Stage(NamedTuple):
 class Schedule(Mapping[float, Model]):
     """Models by the time at which each takes over. Cells keep their chromosomes across a change.
 
-    The models may differ in `k`, `mu` or `epsilon`, `repair`, `segregation`, `missegregation`, `survival` and the
-    values of a `landscape`. In a `lineage` the times count divisions, and the model at n governs the divisions
-    after the nth.
+    The models may differ in `k`, `mu` or `epsilon`, `repair`, `segregation`, `missegregation`, `survival`, `dosage`,
+    `doubling` and the values of a `landscape`. In a `lineage`, and wherever ``divisions=`` is given, the times count
+    divisions, and the model at n governs the divisions after the nth.
 
     Examples
     --------
@@ -99,7 +99,8 @@ class Schedule(Mapping[float, Model]):
         return cls(dict(zip(values["times"], map(Model.from_dict, models), strict=True)))
 
     def _table(self) -> Table:
-        names = [name for name in _VARYING if self.models[0].lethal or name not in DEATH_DEFAULTS]
+        used = {name for model in self.models for name in model.to_dict()}
+        names = [name for name in _VARYING if name in used or name not in DEATH_DEFAULTS]
         if self.models[0].landscape is not None:
             names[0] = "landscape"
         rows = [[f"{time:g}", *(as_text(getattr(model, name)) for name in names)] for time, model in self.items()]
@@ -130,4 +131,4 @@ def has_lesions(stages: list[Stage]) -> bool:
 
 def widest(models: Iterable[Model]) -> Model:
     """The one whose cells can be in the most states. Its classes serve all the others."""
-    return max(models, key=lambda model: (model.changes_copies, model.epsilon))
+    return max(models, key=lambda model: (model.doubling > 0, model.changes_copies, model.epsilon))

@@ -77,7 +77,14 @@ class Model:
         one value, one per group, or a dict by name. It needs `lethal` and infinite length. :math:`\epsilon` stays
         fixed as a cell's karyotype changes.
     max_copies
-        With missegregation, a daughter that has more copies than this in any group dies at birth.
+        With missegregation or doubling, a daughter that has more copies than this in any group dies at birth.
+    dosage
+        Selection :math:`S` on the balance of a karyotype. At the end of its cycle a cell divides with chance
+        :math:`\exp(-S \sum_g n_g \alpha_g |w_g / n_g - 1|)`, and otherwise dies. :math:`w_g` is its viable copies,
+        which count half if its line has doubled. It needs `lethal` and infinite length.
+    doubling
+        Chance :math:`\omega` that a division fails, and leaves one cell with both sisters of every chromosome. A
+        second failure in one line kills. It needs `lethal` and infinite length.
 
     Examples
     --------
@@ -114,6 +121,8 @@ class Model:
         0.0, checks.probability, "chance that both sisters go to one daughter", varies=True, per_group=True, since=2
     )
     max_copies: int = _declared(8, validation.max_copies, "a daughter with more in any group dies", since=2)
+    dosage: float = _declared(0.0, checks.non_negative, "selection against unbalanced karyotypes", varies=True, since=3)
+    doubling: float = _declared(0.0, checks.probability, "chance that a division fails", varies=True, since=3)
     _given_rate: str = field(init=False)
 
     def __post_init__(self) -> None:
@@ -145,7 +154,8 @@ class Model:
             raise ValueError(checks.complaint("mu", self.mu, f"at most the genome's {length} bases at finite length"))
         if self.lethal and self.landscape is not None:
             raise ValueError("lethal=True does not combine with a landscape; use survival to make copies count")
-        for name, is_used in (("missegregation", any(self.betas)), ("survival", self.survival is not None)):
+        uses = {"missegregation": any(self.betas), "dosage": self.dosage, "doubling": self.doubling}
+        for name, is_used in (uses | {"survival": self.survival is not None}).items():
             if is_used and self.finite_length and name != "survival":
                 raise ValueError(f"{name} does not combine with finite_length=True")
             if is_used and not self.lethal:
@@ -175,8 +185,8 @@ class Model:
 
     @property
     def changes_copies(self) -> bool:
-        """Whether any chromosome can missegregate."""
-        return any(self.betas)
+        """Whether any chromosome can missegregate, or the genome double."""
+        return any(self.betas) or self.doubling > 0
 
     @property
     def tolerances(self) -> tuple[float, ...]:

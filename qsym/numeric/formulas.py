@@ -66,6 +66,9 @@ _site_errors = _compiled("site_errors")
 fates = _compiled("fates")
 # These are called once for a model, so they stay Python.
 handed_on = _FUNCTIONS["handed_on"]
+handed_on_in_failure = _FUNCTIONS["handed_on_in_failure"]
+log_dosage_factor = _FUNCTIONS["log_dosage_factor"]
+division_outcomes = _FUNCTIONS["division_outcomes"]
 lethal_growth = _FUNCTIONS["lethal_growth"]
 
 kernel = jit.kernel(depends_on=source() + inspect.getsource(_poisson_tail))

@@ -11,11 +11,13 @@ import sympy as sp
 from sympy.codegen.cfunctions import expm1, log1p
 
 from qsym.symbolic.chromosome import PoissonTail, error_means, fates_from_means, site_errors, strand_outcomes
+from qsym.symbolic.doubling import both_sisters, division_outcomes, log_dosage_factor
 from qsym.symbolic.fitness import T, V, characteristic, discriminant, keep_chances, share
 from qsym.symbolic.missegregation import HANDED_ON, handed_on, lethal_growth
-from qsym.symbolic.symbols import beta, epsilon, k, kappa_bar, lam
+from qsym.symbolic.symbols import beta, dosage, epsilon, k, kappa_bar, lam, omega
 
 x, q, tolerance, j, ratio = sp.symbols("x q tolerance j ratio", positive=True)
+viable, balanced, genome_share = sp.symbols("viable balanced genome_share", nonnegative=True)
 log_excess, alphabet = sp.symbols("log_excess alphabet", real=True)
 log_total = sp.symbols("log_total_1:3", real=True)
 log_viable = sp.symbols("log_viable_1:3", real=True)
@@ -75,7 +77,9 @@ def forms() -> dict[str, sp.Lambda]:
     - ``share``: κ/(κ + κ̄), and ``surplus``: twice that less 1, both from log(κ̄/κ).
     - ``lethal_growth``: that function, from the logarithm of the product.
     - ``handed_on``: that function for the fates a, b and d, each in the order of `HANDED_ON`.
-    - ``strand_outcomes``, ``fates`` and ``site_errors``: the values of the functions of those names.
+    - ``handed_on_in_failure``: the same under the rule `both_sisters`.
+    - ``strand_outcomes``, ``fates``, ``site_errors``, ``log_dosage_factor`` and ``division_outcomes``: the values of
+      the functions of those names.
     """
     counted = share(kappa_bar * sp.exp(-log_excess)).subs(kappa_bar, sp.exp(log_excess))
     return _chromosome_forms() | {
@@ -83,6 +87,14 @@ def forms() -> dict[str, sp.Lambda]:
         "handed_on": sp.Lambda(
             (q, beta), sp.Tuple(*(handed_on(fate, q).get(given, 0) for fate in "abd" for given in HANDED_ON))
         ),
+        "handed_on_in_failure": sp.Lambda(
+            (),
+            sp.Tuple(*(handed_on(fate, q, rule=both_sisters).get(given, 0) for fate in "abd" for given in HANDED_ON)),
+        ),
+        "log_dosage_factor": sp.Lambda(
+            (viable, balanced, genome_share, dosage), log_dosage_factor(viable, balanced, genome_share)
+        ),
+        "division_outcomes": sp.Lambda(omega, sp.Tuple(*division_outcomes())),
         "lethal_growth": sp.Lambda((k, log_total[0]), sp.factor(_near_zero(lethal_growth([sp.exp(log_total[0])])))),
         "odds": _odds_form(),
         "share": sp.Lambda(log_excess, counted),

@@ -13,6 +13,8 @@ mu = sp.Symbol("mu", positive=True)
 epsilon = sp.Symbol("epsilon", positive=True)
 lam = sp.Symbol("lambda", nonnegative=True)
 beta = sp.Symbol("beta", nonnegative=True)
+omega = sp.Symbol("omega", nonnegative=True)
+dosage = sp.Symbol("S", nonnegative=True)
 p = sp.Symbol("p", positive=True)
 t = sp.Symbol("t", real=True)
 kappa_bar = sp.Symbol("kappabar", positive=True)
@@ -34,6 +36,7 @@ def values(model: Model) -> dict[sp.Symbol, Any]:
     """The model's value of each symbol, for ``expression.subs``."""
     require_model(model)
     rates = {k: model.k, mu: model.mu, epsilon: model.epsilon, lam: model.repair, p: model.p}
+    rates |= {omega: model.doubling, dosage: model.dosage}
     if len(set(model.betas)) == 1:
         rates[beta] = model.betas[0]
     return rates | exact_alphas(model.karyotype)

@@ -5,13 +5,13 @@ from typing import Any
 import sympy as sp
 from sympy.codegen.cfunctions import expm1, log1p
 
-from qsym.symbolic import fitness, stable
+from qsym.symbolic import doubling, fitness, stable
 from qsym.symbolic.chromosome import PoissonTail, fates, site_errors, strand_outcomes
 from qsym.symbolic.fitness import T, V, keep_chances, share
 from qsym.symbolic.missegregation import HANDED_ON, handed_on, lethal_growth
 from qsym.symbolic.operators import is_zero
 from qsym.symbolic.proofs.result import Proof
-from qsym.symbolic.symbols import beta, epsilon, k, kappa_bar, lam
+from qsym.symbolic.symbols import beta, epsilon, k, kappa_bar, lam, omega
 
 
 def prove_stable_forms(forms: dict[str, sp.Lambda] | None = None) -> Proof:
@@ -42,6 +42,11 @@ def prove_stable_forms(forms: dict[str, sp.Lambda] | None = None) -> Proof:
     given = (handed_on(fate, q).get(outcome, 0) for fate in "abd" for outcome in HANDED_ON)
     differences += [left - right for left, right in zip(plain("handed_on", q, beta), given, strict=True)]
     differences.append(len(set(HANDED_ON) ^ {outcome for fate in "abcd" for outcome in handed_on(fate, q)}))
+    given = (handed_on(fate, q, rule=doubling.both_sisters).get(outcome, 0) for fate in "abd" for outcome in HANDED_ON)
+    differences += [left - right for left, right in zip(plain("handed_on_in_failure"), given, strict=True)]
+    balance = (stable.viable, stable.balanced, stable.genome_share, z)
+    differences.append(plain("log_dosage_factor", *balance) - doubling.log_dosage_factor(*balance))
+    differences += list(sp.Matrix(plain("division_outcomes", omega)) - sp.Matrix(doubling.division_outcomes()))
     errors = zip(
         plain("site_errors", epsilon, lam, stable.alphabet), site_errors(stable.alphabet).values(), strict=True
     )
