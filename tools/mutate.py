@@ -131,8 +131,9 @@ def fate(job: tuple[Mutant, list[int]]) -> tuple[str, str]:
 
     importlib.machinery.SourceFileLoader.get_code = get_code
     resource.setrlimit(resource.RLIMIT_DATA, (BYTES, BYTES))
-    signal.signal(signal.SIGALRM, signal.default_int_handler)
-    signal.alarm(SECONDS)
+    # The limit is on processor time, or a busy machine would pass for a test that noticed.
+    signal.signal(signal.SIGPROF, signal.default_int_handler)
+    signal.setitimer(signal.ITIMER_PROF, SECONDS)
     with contextlib.suppress(BaseException), contextlib.redirect_stdout(io.StringIO()):
         noticed = "proofs"
         from qsym.symbolic.proofs import _PROOFS
@@ -147,9 +148,15 @@ def fate(job: tuple[Mutant, list[int]]) -> tuple[str, str]:
 
 def main(names: list[str]) -> int:
     paths = [path for path in sorted(FOLDER.glob("*.py")) if path.stem in names or not names]
+    if not paths:
+        raise SystemExit(f"qsym/symbolic has no module named {' or '.join(names)}")
     accepted = set(ACCEPTED.read_text(encoding="utf-8").splitlines())
     os.environ["QSYM_PROGRESS"] = "0"
     with multiprocessing.get_context("fork").Pool(maxtasksperchild=1) as pool:
+        # Tests that cannot run would seem to notice every mutant.
+        unchanged = (paths[0], 0, "no change", paths[0].read_text(encoding="utf-8"))
+        if pool.apply(fate, [(unchanged, [])])[1] != "nothing":
+            raise RuntimeError("the tests fail before any change")
         traces = pool.map(lines_run, range(pool.apply(count_proofs, [0])), 1)
         quickest = sorted(range(len(traces)), key=lambda index: traces[index][0])
         jobs = [
