@@ -164,6 +164,15 @@ def test_a_founder_that_is_not_viable_has_no_viable_cell():
     assert symbolic.viable_cells(Karyotype([1, 1]), start=[1, 0]).doit() == 0
 
 
+def test_a_generation_is_a_whole_number():
+    assert sp.solve((2 * symbolic.generation - 3) * (symbolic.generation - 2)) == [2]
+
+
+def test_a_kernel_follows_the_rule_that_it_is_given():
+    kernel = symbolic.group_kernel(2, symbolic.Fates(1, 0, 0, 0), rule=lambda q, chance: {(1, 1): sp.S.One})
+    assert kernel[1, 1] == {(2, 2): 1}
+
+
 def test_a_landscape_is_asked_only_for_its_own_classes():
     rates = {(0,): 1, (1,): symbolic.k}
     chances = [symbolic.fates(symbolic.mu)]
@@ -189,6 +198,7 @@ def test_labels_and_counts_of_real_sequences():
         (lambda: symbolic.subset_operator(Karyotype([1, 1], [1, 11])), "11 copies"),
         (lambda: symbolic.next_generation(Karyotype([1], 6)), "4,096 classes"),
         (lambda: symbolic.eigen_operator(6, 4), "4,096 classes"),
+        (lambda: symbolic.group_kernel(0, symbolic.Fates(1, 0, 0, 0)), "max_copies"),
         (lambda: symbolic.master_equations.alphabet_of(["0", 1]), "strings"),
     ],
 )
