@@ -6,43 +6,22 @@ too many cells is one removed, uniformly. So the population can grow, shrink and
 
 import inspect
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numpy import int64, uint64
 from numpy.typing import NDArray
 
 from qsym._helpers import jit
-from qsym._helpers.jit import inlined
-from qsym.simulation.biology import mismatches, missegregation, random_numbers, replication, selection
-from qsym.simulation.biology.counting import Pieces
-from qsym.simulation.biology.mismatches import Hits, apply_hits, draw_hits, mutate_sites
-from qsym.simulation.biology.missegregation import Slips, missegregate
+from qsym.simulation.biology import cell_cycle
+from qsym.simulation.biology.cell_cycle import Survival, end_cycle
+from qsym.simulation.biology.mismatches import Hits
+from qsym.simulation.biology.missegregation import Slips
 from qsym.simulation.biology.random_numbers import Words, exponential, uniform
-from qsym.simulation.biology.replication import Counts, Floats, Genome, Masks, prefetch_cell, segregate
-from qsym.simulation.biology.selection import Peak, is_fit, swap
+from qsym.simulation.biology.replication import Counts, Floats, Genome, Masks, prefetch_cell
+from qsym.simulation.biology.selection import Peak, swap
 
 
-class Survival(NamedTuple):
-    pieces: Pieces
-    factors: Floats
-    """[group, viable copies]."""
-
-
-@inlined
-def _chance_to_live(survival: Survival, dead: Words) -> float:
-    chance, viable = 1.0, 0
-    for piece in survival.pieces:
-        viable += jit.popcount(~dead[piece["word"]] & piece["bits"])
-        if piece["is_last"]:
-            chance, viable = chance * survival.factors[piece["group"], uint64(viable)], 0
-    return chance
-
-
-@jit.kernel(
-    "".join(map(inspect.getsource, (jit, random_numbers, mismatches, missegregation, replication, selection))),
-    allocates=False,
-)
+@jit.kernel("".join(map(inspect.getsource, (cell_cycle, *cell_cycle.PARTS))), allocates=False)
 def advance(
     genome: Genome,
     peak: Peak,
@@ -63,8 +42,8 @@ def advance(
     """As `moran.advance`. The area that it records is the daughters that lived, less the divisions."""
     clock, capacity = clocks[0], row.size - 1
     now, area, exposure, wait, loss = clock["now"], clock["area"], clock["exposure"], clock["wait"], clock["loss"]
-    size, stop, daughter, divisions = clock["size"], clock["stop"], clock["daughter"], clock["divisions"]
-    mismatch, slip, rng = clock["mismatch"], clock["slip"], jit.stack_words()
+    size, stop, divisions = clock["size"], clock["stop"], clock["divisions"]
+    ahead, rng = (clock["mismatch"], clock["slip"], clock["daughter"]), jit.stack_words()
     aim, later_aim, doom = clock["aim"], clock["later_aim"], clock["doom"]
     rng[0], rng[1], rng[2], rng[3] = rng_state[0], rng_state[1], rng_state[2], rng_state[3]
     for _ in range(events):
@@ -82,36 +61,16 @@ def advance(
         place, victim = min(int64(aim * size), size - 1), int64(doom * (size + 1))
         aim, later_aim, doom = later_aim, uniform(rng), uniform(rng)
         parent, sister = int64(row[uint64(place)]), int64(row[uint64(size)])
-        for ahead in (later_aim * size, doom * (size + 1)):
-            cell = int64(row[uint64(int64(ahead))])
+        for likely in (later_aim * size, doom * (size + 1)):
+            cell = int64(row[uint64(int64(likely))])
             prefetch_cell(genome, masks, counts, cell)
             if slips is not None:
                 jit.prefetch(masks, (cell + 1) * len(genome.present) - 1)
                 jit.prefetch(slips.absent, cell * len(genome.present))
                 jit.prefetch(slips.absent, (cell + 1) * len(genome.present) - 1)
-        segregate(genome, masks, counts, parent, sister, rng)
-        overflowing = 0  # a bit for each daughter
-        if slips is not None:
-            slip, overflowing = missegregate(slips, masks, parent, sister, slip, rng)
-        if hits is not None:  # noqa: SIM102  numba drops a branch only on a bare test for None
-            if daughter * len(genome.present) >= hits.size:
-                mismatch, daughter = draw_hits(genome, hits, mismatch, rng), 0
-
-        living = 0  # the same
-        for is_second in (False, True):
-            cell = sister if is_second else parent
-            if hits is not None:
-                apply_hits(genome, masks, cell, hits, daughter + is_second, dead)
-            if counts is not None:
-                mismatch = mutate_sites(genome, masks, counts, cell, dead, mismatch, rng)
-            lives = is_fit(peak, dead)
-            if survival is not None:
-                lives &= uniform(rng) < _chance_to_live(survival, dead)
-            living |= int64(lives) << is_second
-            if seen is not None:
-                for w in range(len(genome.present)):
-                    seen[uint64(cell), w] = dead[w]
-        daughter, living = daughter + 2, living & ~overflowing
+        living, ahead = end_cycle(
+            genome, peak, survival, slips, masks, counts, hits, dead, seen, parent, sister, ahead, rng
+        )
 
         if living == 3:
             area += 1
@@ -129,6 +88,6 @@ def advance(
 
     rng_state[0], rng_state[1], rng_state[2], rng_state[3] = rng[0], rng[1], rng[2], rng[3]
     clock["now"], clock["area"], clock["exposure"], clock["wait"], clock["loss"] = now, area, exposure, wait, loss
-    clock["size"], clock["stop"], clock["daughter"], clock["divisions"] = size, stop, daughter, divisions
-    clock["mismatch"], clock["slip"] = mismatch, slip
+    clock["size"], clock["stop"], clock["divisions"] = size, stop, divisions
+    clock["mismatch"], clock["slip"], clock["daughter"] = ahead
     clock["aim"], clock["later_aim"], clock["doom"] = aim, later_aim, doom

@@ -10,7 +10,7 @@ import numpy as np
 from qsym.karyotype import Karyotype
 from qsym.model import Model
 from qsym.schedule import Stage, has_lesions, widest
-from qsym.simulation.biology import counting, death, moran, random_numbers, replication, selection
+from qsym.simulation.biology import cell_cycle, counting, death, moran, random_numbers, replication, selection
 from qsym.simulation.biology.mismatches import HIT
 from qsym.simulation.biology.missegregation import slips_of
 from qsym.simulation.biology.replication import Counts, Floats
@@ -94,7 +94,7 @@ class Population:
             self._clocks,
         )
         if model.lethal:
-            survival = None if model.survival is None else death.Survival(self._pieces, model.survival.copy())
+            survival = None if model.survival is None else cell_cycle.Survival(self._pieces, model.survival.copy())
             slips = None if self._absent is None else slips_of(model, self._absent, genome.present)
             clock["slip"] = self._openings.exponential() * slips.spacing if slips else math.inf
             clock["later_aim"], clock["doom"] = self._openings.random(2)
