@@ -16,7 +16,7 @@ def model(lengths=(10, 10), copies=2, **rules):
 
 
 def plain(model):
-    """The model as the references take it."""
+    """The model as the references take it. A rule that is not in use is left out, since not all of them have it."""
     arguments = {
         "lengths": model.karyotype.lengths,
         "copies": model.karyotype.copies,
@@ -25,6 +25,7 @@ def plain(model):
     }
     if model.lethal:
         arguments |= {name: getattr(model, name) for name in ("betas", "survival", "max_copies")}
+    arguments |= {name: getattr(model, name) for name in ("dosage", "doubling") if getattr(model, name)}
     return arguments | ({"alphabet": model.alphabet} if model.finite_length else {})
 
 

@@ -1,7 +1,8 @@
 """Infinite length, chromosome by chromosome: a dense generator over cells, under rules that may change in time.
 
 A chromosome is "a" (two clean strands), "b" (viable, the older strand clean), "c" (the same, but not viable) or "d"
-(no clean strand). A group is a sorted string of them, and a cell is a tuple of groups.
+(no clean strand). A group is a sorted string of them, and a cell is a tuple of groups. If the genome can double,
+every cell is listed twice: first in a line that has not doubled, and then in one that has.
 """
 
 import itertools
@@ -10,12 +11,19 @@ from collections import Counter
 from functools import reduce
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import expm_multiply
 from scipy.stats import poisson
+from threadpoolctl import threadpool_limits
+
+# On a busy machine, threads that wait for each other make many small products ten times slower.
+_one_thread = threadpool_limits.wrap(limits=1)
 
 
-def _copied(x, repair, tolerance):
-    """What a clean template becomes."""
+def _copied(stage, g):
+    """What a clean template of group g becomes."""
+    epsilon = stage["mu"] / np.dot(stage["lengths"], stage["copies"])
+    x, repair, tolerance = epsilon * stage["lengths"][g], stage["repair"], stage["tolerances"][g]
     kept, lesions = math.exp(-x * repair / 2), poisson(x * (1 - repair))
     a, viable = kept * lesions.pmf(0), kept * lesions.cdf(tolerance)
     return {"a": a, "b": viable - a, "c": kept - viable, "d": 1 - kept}
@@ -48,6 +56,17 @@ def _pairs(group, copied, p, beta):
     return results
 
 
+def _unparted(group, copied):
+    """{the group of the one cell that a failed division leaves: chance}."""
+    results = {"": 1.0}
+    for fate in group:
+        grown = Counter()
+        for (so_far, chance), ((x, y), weight) in itertools.product(results.items(), _sisters(fate, copied).items()):
+            grown["".join(sorted(so_far + x + y))] += chance * weight
+        results = grown
+    return results
+
+
 def _viable(group):
     return group.count("a") + group.count("b")
 
@@ -57,17 +76,19 @@ class Cells:
 
     def __init__(self, stages):
         stage, slips = stages[0], any(any(each.get("betas", ())) for each in stages.values())
-        self.width = (stage["max_copies"] if slips else max(stage["copies"])) + 1
-        every = (
-            (
-                "".join(fates)
-                for size in (range(1, self.width) if slips else [n])
-                for fates in itertools.combinations_with_replacement("abcd", size)
+        self.doubles = any(each.get("doubling") for each in stages.values())
+        self.width = (stage["max_copies"] if slips or self.doubles else max(stage["copies"])) + 1
+        self._groups = []
+        for n, tolerance in zip(stage["copies"], stage["tolerances"], strict=True):
+            sizes = [size for size in range(1, self.width) if slips or size == n or (self.doubles and size == 2 * n)]
+            letters = "abcd" if tolerance else "acd"
+            every = (
+                "".join(fates) for size in sizes for fates in itertools.combinations_with_replacement(letters, size)
             )
-            for n in stage["copies"]
-        )
-        self._groups = [[group for group in groups if _viable(group) or "betas" not in stage] for groups in every]
-        self.cells = list(itertools.product(*self._groups))
+            self._groups.append([group for group in every if _viable(group) or "betas" not in stage])
+        one_kind = list(itertools.product(*self._groups))
+        self.cells = one_kind * (2 if self.doubles else 1)
+        self.is_doubled = np.arange(len(self.cells)) >= len(one_kind)
         self.viable_copies, self.copies = (
             np.array([list(map(count, cell)) for cell in self.cells]) for count in (_viable, len)
         )
@@ -75,13 +96,12 @@ class Cells:
 
     def founder(self, copies, start):
         cell = tuple("a" * w + "d" * (n - w) for n, w in zip(copies, start, strict=True))
-        return 1.0 * np.array([other == cell for other in self.cells])
+        return 1.0 * np.array([other == cell for other in self.cells]) * ~self.is_doubled
 
     def divisions(self, stage):
         """For each group, [parent, first daughter, second daughter]. The last index of a daughter is for a dead one."""
-        epsilon = stage["mu"] / np.dot(stage["lengths"], stage["copies"])
         for g, groups in enumerate(self._groups):
-            copied = _copied(epsilon * stage["lengths"][g], stage["repair"], stage["tolerances"][g])
+            copied = _copied(stage, g)
             index, table = {group: i for i, group in enumerate(groups)}, np.zeros([len(groups), *[len(groups) + 1] * 2])
             for parent, group in enumerate(groups):
                 for pair, chance in _pairs(
@@ -89,6 +109,20 @@ class Cells:
                 ).items():
                     table[parent, index.get(pair[0], -1), index.get(pair[1], -1)] += chance
             yield table
+
+    def failures(self, stage):
+        """For each group, [parent, the one cell that a failed division leaves], if that has few enough copies."""
+        for g, groups in enumerate(self._groups):
+            copied = _copied(stage, g)
+            outcomes = [_unparted(group, copied) for group in groups]
+            yield np.array([[chances.get(child, 0.0) for child in groups] for chances in outcomes])
+
+    def divides(self, stage):
+        """Each cell's chance to divide at the end of its cycle, and not to die."""
+        copies, lengths = np.array(stage["copies"]), np.array(stage["lengths"])
+        balanced = np.outer(np.where(self.is_doubled, 2, 1), copies)
+        imbalance = np.abs(self.viable_copies / balanced - 1) @ (copies * lengths) / (copies @ lengths)
+        return np.exp(-stage.get("dosage", 0) * imbalance)
 
     def survival(self, stage):
         if stage.get("survival") is None:
@@ -98,12 +132,15 @@ class Cells:
         )
 
     def daughters(self, stage):
-        """For each of the two, [parent, daughter that lives]."""
+        """For each of the two, [parent, daughter that lives]. A failed division's one cell is the first."""
         tables = list(self.divisions(stage))
-        return [
-            reduce(np.kron, [table.sum(axis=other)[:, :-1] for table in tables]) * self.survival(stage)
-            for other in (2, 1)
-        ]
+        first, second = (reduce(np.kron, [table.sum(axis=other)[:, :-1] for table in tables]) for other in (2, 1))
+        if self.doubles:
+            omega, failed = stage.get("doubling", 0), reduce(np.kron, self.failures(stage))
+            none = np.zeros_like(failed)
+            first = np.block([[(1 - omega) * first, omega * failed], [none, (1 - omega) * first]])
+            second = np.block([[(1 - omega) * second, none], [none, (1 - omega) * second]])
+        return [self.divides(stage)[:, None] * daughter * self.survival(stage) for daughter in (first, second)]
 
     def generator(self, stage):
         """Expected numbers x obey dx/dt = x @ generator."""
@@ -114,12 +151,24 @@ class Cells:
         return rates[:, None] * (sum(self.daughters(stage)) - np.eye(len(rates)))
 
     def shares(self, x):
-        """[group, count] among viable cells: of viable copies, and of all copies."""
+        """[group, count] among viable cells: of viable copies, and of all copies. Then the doubled share, if any."""
         x = x * self.is_viable
-        return [
+        counted = [
             np.array([np.bincount(column, x, self.width) for column in counts.T]) / x.sum()
             for counts in (self.viable_copies, self.copies)
         ]
+        return [*counted, x @ self.is_doubled / x.sum()] if self.doubles else counted
+
+
+def _in_force(stages, moment):
+    return max(begin for begin in stages if begin <= moment)
+
+
+def _evolved(x, generators, time):
+    begins = sorted(begin for begin in generators if begin <= time)
+    for begin, end in itertools.pairwise([*begins, time]):
+        x = expm_multiply(generators[begin].T * (end - begin), x)
+    return x
 
 
 def census(stages, start, times):
@@ -127,12 +176,53 @@ def census(stages, start, times):
     cells, results = Cells(stages), []
     generators = {begin: cells.generator(stage) for begin, stage in stages.items()}
     for time in times:
-        x, begins = cells.founder(stages[0]["copies"], start), sorted(begin for begin in stages if begin <= time)
-        for begin, end in itertools.pairwise([*begins, time]):
-            x = expm_multiply(generators[begin].T * (end - begin), x)
-        growth = (x @ generators[begins[-1]]).sum() / x.sum()
+        x = _evolved(cells.founder(stages[0]["copies"], start), generators, time)
+        growth = (x @ generators[_in_force(stages, time)]).sum() / x.sum()
         results.append((growth, x @ cells.is_viable / x.sum(), math.log(x.sum()), *cells.shares(x)))
     return results
+
+
+@_one_thread
+def generations(stages, start, divisions):
+    """With death, as `census` for each generation from 0 to so many divisions. It stops before an empty one."""
+    cells, results = Cells(stages), []
+    both = {begin: sum(cells.daughters(stage)) for begin, stage in stages.items()}
+    x = cells.founder(stages[0]["copies"], start)
+    while len(results) <= divisions and x.any():
+        begin = _in_force(stages, len(results))
+        following = x @ both[begin]
+        growth = stages[begin]["k"] * (following.sum() / x.sum() - 1)
+        results.append((growth, x @ cells.is_viable / x.sum(), math.log(x.sum()), *cells.shares(x)))
+        x = following
+    return results
+
+
+@_one_thread
+def steady_state(stages, start):
+    """With death, the limit in time from this founder: the mean fitness and the `shares`.
+
+    Where one class feeds another that grows as fast, the shares near their limit only as 1/t. They are taken after
+    2^34 steps, and are good to about 1e-6.
+    """
+    cells, last = Cells(stages), max(stages)
+    generators = {begin: cells.generator(stage) for begin, stage in stages.items()}
+    x = _evolved(cells.founder(stages[0]["copies"], start), generators, last)
+    step = generators[last] / stages[last]["k"] + 2 * np.eye(len(x))
+
+    # A class that these cells never give rise to may grow faster than any that they do.
+    occurs = x > 0
+    while (reached := occurs @ step > 0).sum() > occurs.sum():
+        occurs = reached
+    step = step[np.ix_(occurs, occurs)]
+
+    # Equal eigenvalues of different blocks would lose half their digits in the whole matrix.
+    _, labels = connected_components(step > 0, connection="strong")
+    leading = max(np.linalg.eigvals(step[np.ix_(labels == each, labels == each)]).real.max() for each in set(labels))
+    for _ in range(34):
+        step = step @ step
+        step /= step.max()
+    x[occurs] = x[occurs] @ step
+    return stages[last]["k"] * (leading - 2), *cells.shares(x)
 
 
 def lineage(stages, start, divisions):
@@ -141,8 +231,9 @@ def lineage(stages, start, divisions):
     firsts = {begin: cells.daughters(stage)[0] for begin, stage in stages.items()}
     states = [cells.founder(stages[0]["copies"], start)]
     for done in range(divisions):
-        states.append(states[-1] @ firsts[max(begin for begin in stages if begin <= done)])
-    return [(x @ cells.is_viable, *cells.shares(x)) for x in states]
+        states.append(states[-1] @ firsts[_in_force(stages, done)])
+    with np.errstate(invalid="ignore"):  # a line that is sure to have ended has no shares
+        return [(x @ cells.is_viable, *cells.shares(x)) for x in states]
 
 
 def growth(stage):
@@ -151,7 +242,10 @@ def growth(stage):
 
 
 def extinction(stage):
-    """For one group, the chance that the line of one master cell dies out: the least fixed point of the branching."""
+    """For one group, with neither dosage nor doubling, the chance that the line of one master cell dies out.
+
+    It is the least fixed point of the branching.
+    """
     cells = Cells({0: stage})
     (table,), lives, chances = cells.divisions(stage), cells.survival(stage), np.zeros(len(cells.cells))
     for _ in range(2000):

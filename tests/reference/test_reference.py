@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from reference import dense, literal
+from reference import dense, fates, literal
 
 
 def model(lengths, copies, mu, repair, p, tolerance, k=10, **extra):
@@ -96,3 +96,37 @@ def test_literal_simulation(parameters):
 def test_literal_simulation_without_errors_keeps_the_master():
     parameters = model([5, 2], [1, 2], 0, 0.5, 0.5, 0, alphabet=4)
     assert literal.simulate(**parameters, population=5, duration=2, burn_in=1, seed=0) == pytest.approx(10)
+
+
+DOUBLING = model([30, 10], [2, 1], 0.4, 0.3, 1, 0, k=2, betas=[0.1, 0.1], max_copies=4, dosage=1.5, doubling=0.05)
+DOUBLING |= {"landscape": None}
+
+
+@pytest.mark.parametrize(
+    ("course", "expected"),
+    [
+        (lambda *given: fates.census(*given, [3]), [0.4069222741, 1.8804642681, 0.1082384987, 3.7451357042]),
+        (lambda *given: fates.generations(*given, 7), [0.3922009793, 1.9846845847, 0.1142652571, 3.7651774215]),
+    ],
+)
+def test_dosage_and_doubling_on_both_clocks(course, expected):
+    fitness, _, log_growth, _, copies, doubled = course({0: DOUBLING}, [2, 1])[-1]
+    assert [fitness, log_growth, doubled, (copies @ np.arange(5)).sum()] == pytest.approx(expected, abs=1e-10)
+
+
+def test_the_steady_state_with_doubling_is_where_the_generations_lead():
+    fitness, *shares = fates.steady_state({0: DOUBLING}, [2, 1])
+    assert fitness == pytest.approx(0.3187147731, abs=1e-10)
+    for steady, late in zip(shares, fates.generations({0: DOUBLING}, [2, 1], 2000)[-1][3:], strict=True):
+        assert steady == pytest.approx(late, abs=1e-9)
+
+
+def test_a_lineage_follows_the_failed_division_and_ends_at_the_second():
+    calm = DOUBLING | {"mu": 0, "betas": [0, 0], "doubling": 0}
+    line = fates.lineage({0: calm, 1: calm | {"doubling": 1}}, [1, 1], 3)
+    # One of chr1's two copies is missing, before the doubling and after it, and chr1 is 6/7 of the genome.
+    divides = math.exp(-1.5 * 6 / 7 / 2)
+    assert [alive for alive, *_ in line] == pytest.approx([1, divides, divides**2, 0])
+    assert [doubled for *_, doubled in line[:3]] == [0, 0, 1]
+    assert line[2][1].argmax(axis=1).tolist() == [2, 2]
+    assert line[2][2].argmax(axis=1).tolist() == [4, 2]
