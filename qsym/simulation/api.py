@@ -71,10 +71,12 @@ def simulate(
         ``births(replicate)``, two for each division; and ``loss_time(replicate)``, when no viable cell was first
         left, or NaN. With `census`, also ``cells``, ``viable``, ``viable_copies`` and ``copies`` by replicate, as
         in `qsym.census`. With `sample`, ``sample_copies`` and ``sample_viable_copies`` by replicate, cell and
-        group. The attributes hold the model, the settings, the seed and the versions.
+        group. With `doubling`, a census adds the share ``doubled``, and a sample ``sample_doubled``, 1 or 0.
+        The attributes hold the model, the settings, the seed and the versions.
 
-        With ``lethal=True`` the fitness is the daughters that lived less the divisions, per cell and unit of time; the
-        trace takes it between a time's two neighbours. A run that dies out ends there, and holds NaN from then on.
+        With ``lethal=True`` the fitness is the daughters that lived less the cycles that ended, per cell and unit of
+        time; the trace takes it between a time's two neighbours. A failed division is one birth, and a cell that fails
+        its dosage test has none. A run that dies out ends there, and holds NaN from then on.
 
     Warns
     -----
@@ -87,7 +89,7 @@ def simulate(
     settings = Settings(population, duration, burn_in, replicates, seed, founder, census, sample, founders).for_model(
         model
     )
-    needed = max(memory_needed(each, settings) for each in models)
+    needed = memory_needed(model, settings)
     pool = choose_pool(executor, workers, settings.replicates, needed)
     in_use = pool * needed if isinstance(pool, int) else 0
     advice = "use fewer replicates" + ", or a smaller sample or no census" * settings.is_watched
@@ -125,7 +127,8 @@ def as_dataset(
         "loss_time": ("replicate", [run.loss_time for run in runs]),
     }
     coordinates = {"replicate": list(numbers), "time": settings.times}
-    axes, copies = census_axes(widest(as_schedule(model).models)), np.array(model.karyotype.copies)
+    broad = widest(as_schedule(model).models)
+    axes, copies = census_axes(broad), np.array(model.karyotype.copies)
     if settings.census:
         counted, cells = np.array([run.census for run in runs]), np.array([run.cells for run in runs], np.int64)
         viable, by_count = counted[:, :, :1, :1].sum(axis=4, keepdims=True), ("replicate", "time", "group", "count")
@@ -138,10 +141,15 @@ def as_dataset(
             "viable_copies": (by_count, shares[:, :, 0]),
             "copies": (by_count, shares[:, :, 1] if shares.shape[2] > 1 else fixed),
         }
+        if broad.doubling > 0:
+            with np.errstate(invalid="ignore"):
+                variables["doubled"] = (by_count[:2], np.array([run.doubled for run in runs]) / cells)
         coordinates |= axes
     if settings.sample:
         drawn, by_cell = np.array([run.sample for run in runs]), ("replicate", "cell", "group")
         held = drawn[:, 1] if drawn.shape[1] > 1 else copies + 0 * drawn[:, 0]
         variables |= {"sample_copies": (by_cell, held), "sample_viable_copies": (by_cell, drawn[:, 0])}
+        if broad.doubling > 0:
+            variables["sample_doubled"] = (by_cell[:2], np.array([run.sample_doubled for run in runs]))
         coordinates |= {"cell": np.arange(settings.sample), "group": axes["group"]}
     return labelled(variables, coordinates, attributes(model, settings.start) | settings.attributes())

@@ -28,7 +28,7 @@ def choose_executor(grid: Grid, settings: Settings, executor: Any, workers: int 
     for changes, _ in grid.structures():
         with contextlib.suppress(ValueError):  # such a point fails by itself later
             model = changed(grid.model, changes)
-            needed = max(needed, settings.population * bytes_per_cell(model))
+            needed = max(needed, settings.population * bytes_per_cell([model]))
     memory_needed(_SMALLEST, settings)  # refuses settings with which every point would fail
     return choose_pool(executor, workers, grid.size * settings.replicates, needed)
 

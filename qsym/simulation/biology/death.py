@@ -1,7 +1,7 @@
-"""The exact process when daughters can die. Like `moran`, it knows the rules of the biology and no formula.
+"""The exact process in time when cells can die. Like `moran`, it knows the rules of the biology and no formula.
 
-Every cell is viable and divides at rate k. It is replaced by those of its daughters that live. Only if there are then
-too many cells is one removed, uniformly. So the population can grow, shrink and die out.
+Every cell is viable and ends its cycle at rate k. It is replaced by those of its daughters that live. Only if there are
+then too many cells is one removed, uniformly. So the population can grow, shrink and die out.
 """
 
 import inspect
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from qsym._helpers import jit
 from qsym.simulation.biology import cell_cycle
-from qsym.simulation.biology.cell_cycle import Survival, end_cycle
+from qsym.simulation.biology.cell_cycle import Dosage, Doubling, Survival, end_cycle
 from qsym.simulation.biology.mismatches import Hits
 from qsym.simulation.biology.missegregation import Slips
 from qsym.simulation.biology.random_numbers import Words, exponential, uniform
@@ -27,6 +27,8 @@ def advance(
     peak: Peak,
     survival: Survival | None,
     slips: Slips | None,
+    dosage: Dosage | None,
+    doubling: Doubling | None,
     masks: Masks,
     counts: Words | None,
     hits: Hits | None,
@@ -39,10 +41,10 @@ def advance(
     rng_state: Words,
     events: int,
 ) -> None:
-    """As `moran.advance`. The area that it records is the daughters that lived, less the divisions."""
+    """As `moran.advance`. The area that it records is the daughters that lived, less the cycles that ended."""
     clock, capacity = clocks[0], row.size - 1
     now, area, exposure, wait, loss = clock["now"], clock["area"], clock["exposure"], clock["wait"], clock["loss"]
-    size, stop, divisions = clock["size"], clock["stop"], clock["divisions"]
+    size, stop, births = clock["size"], clock["stop"], clock["births"]
     ahead, rng = (clock["mismatch"], clock["slip"], clock["daughter"]), jit.stack_words()
     aim, later_aim, doom = clock["aim"], clock["later_aim"], clock["doom"]
     rng[0], rng[1], rng[2], rng[3] = rng_state[0], rng_state[1], rng_state[2], rng_state[3]
@@ -55,7 +57,7 @@ def advance(
             stop += 1
         if stop == stops.size:
             break
-        now, exposure, wait, divisions = now + wait, exposure + size * wait, -1.0, divisions + 1
+        now, exposure, wait = now + wait, exposure + size * wait, -1.0
 
         # Parents' and victims' numbers are drawn turns ahead, so that their memory can be on its way.
         place, victim = min(int64(aim * size), size - 1), int64(doom * (size + 1))
@@ -68,9 +70,14 @@ def advance(
                 jit.prefetch(masks, (cell + 1) * len(genome.present) - 1)
                 jit.prefetch(slips.absent, cell * len(genome.present))
                 jit.prefetch(slips.absent, (cell + 1) * len(genome.present) - 1)
-        living, ahead = end_cycle(
-            genome, peak, survival, slips, masks, counts, hits, dead, seen, parent, sister, ahead, rng
+            if dosage is not None:
+                jit.prefetch(dosage.seen, cell * len(genome.present))
+            if doubling is not None:
+                jit.prefetch(doubling.is_doubled, cell)
+        living, born, ahead = end_cycle(
+            genome, peak, survival, slips, dosage, doubling, masks, counts, hits, dead, seen, parent, sister, ahead, rng
         )
+        births += born
 
         if living == 3:
             area += 1
@@ -88,6 +95,6 @@ def advance(
 
     rng_state[0], rng_state[1], rng_state[2], rng_state[3] = rng[0], rng[1], rng[2], rng[3]
     clock["now"], clock["area"], clock["exposure"], clock["wait"], clock["loss"] = now, area, exposure, wait, loss
-    clock["size"], clock["stop"], clock["divisions"] = size, stop, divisions
+    clock["size"], clock["stop"], clock["births"] = size, stop, births
     clock["mismatch"], clock["slip"], clock["daughter"] = ahead
     clock["aim"], clock["later_aim"], clock["doom"] = aim, later_aim, doom

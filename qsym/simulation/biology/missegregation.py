@@ -1,4 +1,4 @@
-"""Both sisters of a chromosome going to one daughter.
+"""Both sisters of a chromosome going to one daughter: by a slip, or for every chromosome when a division fails.
 
 Each group has `max_copies` places in a cell's masks. A place with no chromosome counts as one with two wrong strands,
 so segregation, mutation and the test for viability need not know of it. As with mismatches, the distance to the next
@@ -59,24 +59,36 @@ def _place_of(slips: Slips, cell: int, chromosome: int) -> int:
 
 @inlined
 def missegregate(
-    slips: Slips, masks: Masks, parent: int, sister: int, position: float, rng: Words
+    slips: Slips, masks: Masks, parent: int, sister: int, fails: bool, position: float, rng: Words
 ) -> tuple[float, int]:
     """Move sisters between two daughters that `segregate` has just made, the first in the parent's slot.
 
-    Returns the next candidate's position from the next cell, and a bit for each daughter that has too many copies.
+    If the division `fails`, the first daughter gets them all. Returns the next candidate's position from the next cell,
+    and a bit for each daughter that has too many copies.
     """
-    chromosomes = count = overflowing = 0
+    chromosomes = count = 0
     for w in range(len(slips.present)):
-        absent = slips.absent[uint64(sister * len(slips.present) + w)] = slips.absent[
-            uint64(parent * len(slips.present) + w)
-        ]
+        absent = slips.absent[uint64(parent * len(slips.present) + w)]
+        slips.absent[uint64(sister * len(slips.present) + w)] = absent
         chromosomes += popcount(~absent)
-    while position < chromosomes:
-        place = _place_of(slips, parent, int64(position))
-        if uniform(rng) < slips.accepted[place // slips.places]:
-            slips.moves[count, 0], slips.moves[count, 1], count = place, uniform(rng) < 0.5, count + 1
-        position = int64(position) + 1 + exponential(rng) * slips.spacing
+    if fails:
+        for chromosome in range(chromosomes):
+            slips.moves[chromosome, 0], slips.moves[chromosome, 1] = _place_of(slips, parent, chromosome), 0
+        count = chromosomes
+    else:
+        while position < chromosomes:
+            place = _place_of(slips, parent, int64(position))
+            if uniform(rng) < slips.accepted[place // slips.places]:
+                slips.moves[count, 0], slips.moves[count, 1], count = place, uniform(rng) < 0.5, count + 1
+            position = int64(position) + 1 + exponential(rng) * slips.spacing
+        position -= chromosomes
+    return position, _move_sisters(slips, masks, parent, sister, count)
 
+
+@inlined
+def _move_sisters(slips: Slips, masks: Masks, parent: int, sister: int, count: int) -> int:
+    """Make the first `count` moves. Returns a bit for each daughter that has too many copies."""
+    overflowing = 0
     # Losses come first, because they make room for the gains.
     for move in range(count):
         word, bit = _where(slips, parent if slips.moves[move, 1] else sister, slips.moves[move, 0])
@@ -94,4 +106,4 @@ def missegregate(
                 break
         else:
             overflowing |= 1 << is_second
-    return position - chromosomes, overflowing
+    return overflowing

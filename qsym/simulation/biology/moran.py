@@ -34,7 +34,7 @@ CLOCK = np.dtype(
         (name, float)
         for name in ("now", "area", "mismatch", "aim", "wait", "loss", "exposure", "slip", "later_aim", "doom")
     ]
-    + [(name, int64) for name in ("fit", "stop", "daughter", "divisions", "size")]
+    + [(name, int64) for name in ("fit", "stop", "daughter", "births", "size")]
 )
 RECORD = np.dtype([(name, float) for name in ("rate", "area", "cells", "exposure")])
 """At one time: the total division rate and its integral so far, and the number of cells and its integral."""
@@ -68,7 +68,7 @@ def advance(
     # What changes rarely stays in the clock, to leave the processor's registers to the rest.
     population = row.size - 1 if capacity is None else clock["size"]
     now, area, mismatch, aim = clock["now"], clock["area"], clock["mismatch"], clock["aim"]
-    fit, daughter, divisions = clock["fit"], clock["daughter"], clock["divisions"]
+    fit, daughter, births = clock["fit"], clock["daughter"], clock["births"]
     wait, horizon, rng = clock["wait"], 0.0, jit.stack_words()
     rng[0], rng[1], rng[2], rng[3] = rng_state[0], rng_state[1], rng_state[2], rng_state[3]
     sister = int64(row[population])  # the spare slot, which the second daughter is born into
@@ -102,7 +102,7 @@ def advance(
             place = draw_in_bands(bands, row, proposed, rng)
             if place < 0:
                 continue
-        divisions += 1
+        births += 2
         parent = int64(row[uint64(place)])
         segregate(genome, masks, counts, parent, sister, rng)
         if hits is not None:  # noqa: SIM102  numba drops a branch only on a bare test for None
@@ -147,5 +147,5 @@ def advance(
     row[population] = sister
     rng_state[0], rng_state[1], rng_state[2], rng_state[3] = rng[0], rng[1], rng[2], rng[3]
     clock["now"], clock["area"], clock["mismatch"], clock["aim"] = now, area, mismatch, aim
-    clock["fit"], clock["daughter"], clock["divisions"] = fit, daughter, divisions
+    clock["fit"], clock["daughter"], clock["births"] = fit, daughter, births
     clock["wait"], clock["size"] = wait, population

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -32,9 +32,15 @@ def places_of(model: Model) -> tuple[int, ...]:
     return (model.max_copies,) * len(model.betas) if model.changes_copies else model.karyotype.copies
 
 
-def bytes_per_cell(model: Model, is_watched: bool = False) -> int:
-    places = sum(places_of(model))
-    return 8 + 8 * (2 + is_watched + model.changes_copies) * -(-places // 64) + 8 * places * model.finite_length
+def has_dosage(models: Iterable[Model]) -> bool:
+    return any(model.dosage > 0 for model in models)
+
+
+def bytes_per_cell(models: Sequence[Model], is_watched: bool = False) -> int:
+    """For a run through all these models."""
+    model = widest(models)
+    places, masks = sum(places_of(model)), 2 + (is_watched or has_dosage(models)) + model.changes_copies
+    return 8 + 8 * masks * -(-places // 64) + 8 * places * model.finite_length + (model.doubling > 0)
 
 
 class Population:
@@ -65,7 +71,9 @@ class Population:
         )
         self._row = np.arange(slots, dtype=np.uint32)
         self._classes = None if model.landscape is None else selection.classes_of(model, start, slots)
-        self._seen = self._masks["older"].reshape(slots, -1).copy() if is_watched else None
+        self._has_dosage = has_dosage(stage.model for stage in stages)
+        self._seen = self._masks["older"].reshape(slots, -1).copy() if is_watched or self._has_dosage else None
+        self._is_doubled = np.zeros(slots, bool) if model.doubling > 0 else None
         self._absent = None
         if model.changes_copies:
             held = replication.as_words(~replication.beyond(model.karyotype.copies, self._places))
@@ -80,7 +88,7 @@ class Population:
         """Whatever was drawn ahead is dropped. That is exact, because waits and distances have no memory."""
         genome, clock = replication.genome_of(model, self._places, self._has_lesions), self._clocks[0]
         clock["mismatch"], clock["aim"] = self._openings.exponential() * genome.spacing, self._openings.random()
-        load = model.mu + sum(self._places) * (1 / 16 + 4 * max(model.betas))
+        load = model.mu + sum(self._places) * (1 / 16 + 4 * max(model.betas) + model.doubling * max(self._places))
         self._events = max(1, int(_WORK_PER_CALL / (1 + load)))
         clock["wait"], clock["daughter"] = -1, 2 * min(128, self._events)
         peak = selection.peak_of(model, self._places)
@@ -98,7 +106,11 @@ class Population:
             slips = None if self._absent is None else slips_of(model, self._absent, genome.present)
             clock["slip"] = self._openings.exponential() * slips.spacing if slips else math.inf
             clock["later_aim"], clock["doom"] = self._openings.random(2)
-            self._advance = functools.partial(death.advance, genome, peak, survival, slips, *cells)
+            dosage = None
+            if self._has_dosage and self._seen is not None:
+                dosage = cell_cycle.dosage_of(model, self._pieces, max(self._places), self._seen)
+            doubling = None if self._is_doubled is None else cell_cycle.Doubling(model.doubling, self._is_doubled)
+            self._advance = functools.partial(death.advance, genome, peak, survival, slips, dosage, doubling, *cells)
         else:
             bands = None if self._classes is None else selection.bands_of(model, self._classes, self.cells)
             self._advance = functools.partial(moran.advance, genome, peak, bands, self._capacity, *cells)
@@ -106,7 +118,7 @@ class Population:
 
     @property
     def births(self) -> int:
-        return 2 * int(self._clocks["divisions"][0])
+        return int(self._clocks["births"][0])
 
     @property
     def loss_time(self) -> float:
@@ -124,6 +136,9 @@ class Population:
         assert self._seen is not None
         marks = [self._seen] if self._absent is None else [self._seen, self._absent.reshape(self._seen.shape)]
         return [counting.unmarked(each, slots, self._pieces) for each in marks]
+
+    def are_doubled(self, slots: Counts) -> cell_cycle.Flags:
+        return np.zeros(slots.size, bool) if self._is_doubled is None else self._is_doubled[slots]
 
     def run(self, last_stop: int) -> Iterator[float]:
         """Run to that stop in short stretches, and yield the share of the whole run that each has covered."""
@@ -146,7 +161,7 @@ def compile_for(models: tuple[Model, ...], is_watched: bool, grows: bool) -> Non
     words = min(-(-sum(places_of(broad)) // 64), replication.UNROLLED_WORDS + 1)
     shape = (broad.finite_length, broad.landscape is not None, words, broad.changes_copies)
     for has_survival in {model.survival is not None for model in models}:
-        _compile(*shape, broad.lethal, has_survival, is_watched, grows)
+        _compile(*shape, broad.lethal, has_survival, has_dosage(models), broad.doubling > 0, is_watched, grows)
 
 
 @functools.cache
@@ -157,6 +172,8 @@ def _compile(
     slips: bool,
     lethal: bool,
     has_survival: bool,
+    dosage: bool,
+    doubling: bool,
     is_watched: bool,
     grows: bool,
 ) -> None:
@@ -170,6 +187,8 @@ def _compile(
         survival=(lambda name, viable: 1.0) if has_survival else None,
         missegregation=0.5 * slips,
         max_copies=64,
+        dosage=float(dosage),
+        doubling=0.5 * doubling,
     )
     founding = Founding(copies, 1, 1 + grows, is_watched)
     next(Population([Stage(0, 1, model)], founding, np.zeros(1) + 1e-9, np.random.SeedSequence(0)).run(0))

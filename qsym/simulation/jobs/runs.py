@@ -136,17 +136,22 @@ class Replicate(NamedTuple):
     """[time, kind, group, count]: the viable cells, by the kinds of `Population.counts`."""
     sample: Floats | None
     """[kind, cell, group]; NaN where there were too few cells."""
+    doubled: Integers | None
+    """[time]: the cells whose line has doubled, if a census was taken and any can."""
+    sample_doubled: Floats | None
+    """[cell]: 1 or 0, and NaN as in the sample."""
 
 
-def memory_needed(model: Model, settings: Settings) -> int:
+def memory_needed(process: Model | Schedule, settings: Settings) -> int:
     """Bytes for one replicate. It refuses what no amount of memory would allow."""
-    karyotype, needed = model.karyotype, settings.population * bytes_per_cell(model, settings.is_watched)
-    fastest = model.greatest_rate
+    models = as_schedule(process).models
+    model, needed = widest(models), settings.population * bytes_per_cell(models, settings.is_watched)
+    karyotype, fastest = model.karyotype, max(each.greatest_rate for each in models)
     limits = {
         f"population (about {needed / 1e9:,.1f} GB of memory)": (settings.population, MAX_POPULATION),
         "replicates": (settings.replicates, MAX_REPLICATES),
         "the number of chromosomes": (sum(places_of(model)), MAX_CHROMOSOMES),
-        "mu": (model.mu, MAX_MU),
+        "mu": (max(each.mu for each in models), MAX_MU),
         "population × duration × the greatest rate": (settings.population * settings.duration * fastest, MAX_EVENTS),
         "a length, at finite length,": (max(karyotype.lengths) * model.finite_length, MAX_FINITE_LENGTH),
     }
@@ -172,6 +177,7 @@ def run_replicate(
 
     kinds, groups = 1 + widest(stage.model for stage in stages).changes_copies, len(start)
     census = np.zeros((TRACE_POINTS, kinds, groups, model.most_copies + 1), np.int64) if settings.census else None
+    doubled = np.zeros(TRACE_POINTS, np.int64) if settings.census and model.doubling > 0 else None
     for time, stop in enumerate(at_times if settings.census else at_times[-1:]):
         for covered in population.run(stop):
             tick(covered)
@@ -181,11 +187,14 @@ def run_replicate(
                 for kind, histogram in zip(counts, census[time], strict=True):
                     add_viable_cells(counts[0], kind, histogram)
                 tick(0)
-    sample = None
+        if doubled is not None:
+            doubled[time] = np.count_nonzero(population.are_doubled(population.cells))
+    sample = sample_doubled = None
     if settings.sample:
         cells, sample = population.cells, np.full((kinds, settings.sample, groups), np.nan)
         drawn = np.random.default_rng(seed.spawn(1)[0]).choice(cells, min(settings.sample, cells.size), replace=False)
         sample[:, : drawn.size] = np.transpose(population.counts(drawn), (0, 2, 1))
+        sample_doubled = np.append(population.are_doubled(drawn), np.full(settings.sample - drawn.size, np.nan))
 
     averaged, traced = population.records[at_edges], population.records[at_times]
     with np.errstate(invalid="ignore"):  # no cell, no fitness
@@ -200,7 +209,8 @@ def run_replicate(
             if model.lethal
             else traced["rate"] / traced["cells"]
         )
-    return Replicate(mean, batches, trace, population.births, population.loss_time, traced["cells"], census, sample)
+    births, loss_time = population.births, population.loss_time
+    return Replicate(mean, batches, trace, births, loss_time, traced["cells"], census, sample, doubled, sample_doubled)
 
 
 def result_bytes(model: Model, settings: Settings) -> int:
