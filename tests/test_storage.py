@@ -60,6 +60,16 @@ def test_a_version_2_file_opens_and_replays():
     assert again["mean_fitness"].item() == pytest.approx(grid["simulated_mean_fitness"].sel(mu=0.2)[1].item())
 
 
+def test_a_run_by_divisions_needs_version_3_and_replays(tmp_path):
+    example = model([30, 10], [2, 1], lethal=True, finite_length=True)
+    run = qsym.simulate(example, divisions=4, population=20, replicates=2, seed=1, census=True, sample=3)
+    for part in (run["births"], run):
+        qsym.save(part, tmp_path / "run.nc")
+        with xr.open_dataset(tmp_path / "run.nc") as plain:
+            assert plain.attrs["qsym_format_version"] == 3
+    xr.testing.assert_identical(qsym.replay(qsym.load(tmp_path / "run.nc"), replicate=1), run.sel(replicate=[1]))
+
+
 def test_bad_files_are_named(tmp_path):
     path, good = tmp_path / "bad.nc", VERSION_1.read_bytes()
     value = qsym.load(VERSION_1)["simulated_mean_fitness"].values.flat[0].tobytes()

@@ -22,7 +22,8 @@ def simulate(
     model: Model | Schedule,
     *,
     population: int = Settings.population,
-    duration: float = Settings.duration,
+    duration: float | None = None,
+    divisions: int | None = None,
     burn_in: float | None = None,
     replicates: int = Settings.replicates,
     seed: int | float | str | None = None,
@@ -33,7 +34,7 @@ def simulate(
     census: bool = False,
     sample: int = 0,
 ) -> xr.Dataset:
-    """Run the exact Moran process from one clone.
+    """Run the exact Moran process from one clone, in time or in whole generations.
 
     Parameters
     ----------
@@ -42,7 +43,11 @@ def simulate(
     population
         The number of cells; the greatest number, if they grow from `founders` or can die.
     duration
-        The length of a run, burn-in included. A cell of rate 1 takes one unit of time to divide.
+        The length of a run, burn-in included; 200 by default. A cell of rate 1 takes one unit of time to divide.
+    divisions
+        In place of `duration`, for a model with ``lethal=True``: so many generations, in which all cells divide
+        together. If there are then more than `population`, so many are kept, uniformly. The `burn_in`, the
+        ``loss_time`` and a `Schedule`'s keys then count divisions.
     burn_in
         The time left out of the average. By default it is a quarter of the run, and up to three quarters
         where spare copies decay slowly.
@@ -78,6 +83,9 @@ def simulate(
         time; the trace takes it between a time's two neighbours. A failed division is one birth, and a cell that fails
         its dosage test has none. A run that dies out ends there, and holds NaN from then on.
 
+        With `divisions` the axis is ``division``: every generation, or 201 of them if there are more. A generation's
+        fitness is k (its living offspring / its number - 1), as in `qsym.census`.
+
     Warns
     -----
     DriftWarning
@@ -86,9 +94,8 @@ def simulate(
     """
     models = as_schedule(model).models
     founder = founder_of(models[0], start)
-    settings = Settings(population, duration, burn_in, replicates, seed, founder, census, sample, founders).for_model(
-        model
-    )
+    settings = Settings(population, duration, burn_in, replicates, seed, founder, census, sample, founders, divisions)
+    settings = settings.for_model(model)
     needed = memory_needed(model, settings)
     pool = choose_pool(executor, workers, settings.replicates, needed)
     in_use = pool * needed if isinstance(pool, int) else 0
@@ -113,25 +120,27 @@ def _warn_unless_settled(model: Model, settings: Settings, runs: Sequence[Replic
     if parted := parting(model, settings.edges, batches, loss_times, settings.grows):
         advice = "Their average mixes different states; look at each replicate, or use a larger population"
         warnings.warn(f"the run has not settled: {parted.reason}. {advice}", DriftWarning, stacklevel=3)
-    elif reason := drift(model, settings.burn_in or 0, batches, settings.start):
-        warnings.warn(f"the run has not settled: {reason}. Use a longer duration", DriftWarning, stacklevel=3)
+    elif reason := drift(model, settings.burn_in or 0, batches, settings.start, settings.by_generations):
+        advice = "Use more divisions" if settings.by_generations else "Use a longer duration"
+        warnings.warn(f"the run has not settled: {reason}. {advice}", DriftWarning, stacklevel=3)
 
 
 def as_dataset(
     model: Model | Schedule, settings: Settings, runs: Sequence[Replicate], numbers: Sequence[int]
 ) -> xr.Dataset:
+    clock = "division" if settings.by_generations else "time"
     variables: dict[str, Any] = {
         "mean_fitness": ("replicate", [run.mean_fitness for run in runs]),
-        "fitness_trace": (("replicate", "time"), [run.trace for run in runs]),
+        "fitness_trace": (("replicate", clock), [run.trace for run in runs]),
         "births": ("replicate", [run.births for run in runs]),
         "loss_time": ("replicate", [run.loss_time for run in runs]),
     }
-    coordinates = {"replicate": list(numbers), "time": settings.times}
+    coordinates = {"replicate": list(numbers), clock: settings.times}
     broad = widest(as_schedule(model).models)
     axes, copies = census_axes(broad), np.array(model.karyotype.copies)
     if settings.census:
         counted, cells = np.array([run.census for run in runs]), np.array([run.cells for run in runs], np.int64)
-        viable, by_count = counted[:, :, :1, :1].sum(axis=4, keepdims=True), ("replicate", "time", "group", "count")
+        viable, by_count = counted[:, :, :1, :1].sum(axis=4, keepdims=True), ("replicate", clock, "group", "count")
         with np.errstate(invalid="ignore"):  # NaN where there is no cell
             shares, viable_share = counted / viable, viable[:, :, 0, 0, 0] / cells
         fixed = (copies[:, None] == axes["count"]) + 0 * shares[:, :, 0]

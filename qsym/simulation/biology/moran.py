@@ -34,7 +34,7 @@ CLOCK = np.dtype(
         (name, float)
         for name in ("now", "area", "mismatch", "aim", "wait", "loss", "exposure", "slip", "later_aim", "doom")
     ]
-    + [(name, int64) for name in ("fit", "stop", "daughter", "births", "size")]
+    + [(name, int64) for name in ("fit", "stop", "daughter", "births", "size", "divided", "offspring")]
 )
 RECORD = np.dtype([(name, float) for name in ("rate", "area", "cells", "exposure")])
 """At one time: the total division rate and its integral so far, and the number of cells and its integral."""

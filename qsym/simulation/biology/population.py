@@ -3,17 +3,18 @@
 import functools
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from qsym.karyotype import Karyotype
 from qsym.model import Model
 from qsym.schedule import Stage, has_lesions, widest
-from qsym.simulation.biology import cell_cycle, counting, death, moran, random_numbers, replication, selection
+from qsym.simulation.biology import counting, death, generations, moran, random_numbers, replication, selection
+from qsym.simulation.biology.cell_cycle import Dosage, Doubling, Flags, Survival, dosage_of
 from qsym.simulation.biology.mismatches import HIT
-from qsym.simulation.biology.missegregation import slips_of
-from qsym.simulation.biology.replication import Counts, Floats
+from qsym.simulation.biology.missegregation import Slips, slips_of
+from qsym.simulation.biology.replication import Counts, Floats, Genome
 
 _WORK_PER_CALL = 2_000_000  # a tenth of a second or so, after which Python can see Ctrl-C
 
@@ -25,6 +26,7 @@ class Founding(NamedTuple):
     capacity: int
     is_watched: bool
     """Only then can the cells be looked at."""
+    by_generations: bool = False
 
 
 def places_of(model: Model) -> tuple[int, ...]:
@@ -36,11 +38,12 @@ def has_dosage(models: Iterable[Model]) -> bool:
     return any(model.dosage > 0 for model in models)
 
 
-def bytes_per_cell(models: Sequence[Model], is_watched: bool = False) -> int:
-    """For a run through all these models."""
+def bytes_per_cell(models: Sequence[Model], is_watched: bool = False, by_generations: bool = False) -> int:
+    """For a run through all these models. Whole generations need two slots for each cell, and mark the living."""
     model = widest(models)
     places, masks = sum(places_of(model)), 2 + (is_watched or has_dosage(models)) + model.changes_copies
-    return 8 + 8 * masks * -(-places // 64) + 8 * places * model.finite_length + (model.doubling > 0)
+    slot = 8 + 8 * masks * -(-places // 64) + 8 * places * model.finite_length + (model.doubling > 0)
+    return 2 * (slot + 1) if by_generations else slot
 
 
 class Population:
@@ -61,23 +64,25 @@ class Population:
         self._stops, self.records = stops, np.zeros(len(stops), moran.RECORD)
         self._has_lesions, self._places = has_lesions(stages), places_of(model)
         self._changes = [(int(np.searchsorted(stops, stage.begin)), stage.model) for stage in stages[:0:-1]]
-        start, founders, capacity, is_watched = founding
-        self._capacity, slots = capacity if founders < capacity else None, capacity + 1
+        start, founders, capacity, is_watched, by_generations = founding
+        self._capacity = capacity if founders < capacity else None
+        slots = 2 * capacity if by_generations else capacity + 1
         self._clocks = np.zeros(1, moran.CLOCK)
         self._clocks[["size", "fit", "loss"]] = (founders, founders, math.inf) if all(start) else (founders, 0, 0)
 
-        self._masks, self._counts = replication.clone(
-            replication.beyond(start, self._places), slots, model.finite_length
-        )
+        is_dead = replication.beyond(start, self._places)
+        self._masks, self._counts = replication.clone(is_dead, founders, slots, model.finite_length)
         self._row = np.arange(slots, dtype=np.uint32)
         self._classes = None if model.landscape is None else selection.classes_of(model, start, slots)
         self._has_dosage = has_dosage(stage.model for stage in stages)
-        self._seen = self._masks["older"].reshape(slots, -1).copy() if is_watched or self._has_dosage else None
+        self._is_alive = np.zeros(slots, bool) if by_generations else None
         self._is_doubled = np.zeros(slots, bool) if model.doubling > 0 else None
-        self._absent = None
+        self._seen = self._absent = None
+        if is_watched or self._has_dosage:
+            self._seen = replication.in_first_slots(replication.as_words(is_dead), founders, slots)
         if model.changes_copies:
             held = replication.as_words(~replication.beyond(model.karyotype.copies, self._places))
-            self._absent = np.tile(~np.array(held), slots)
+            self._absent = replication.in_first_slots(~np.array(held), founders, slots).ravel()
         self._take_over(stages[0].model)
 
     @functools.cached_property
@@ -102,19 +107,32 @@ class Population:
             self._clocks,
         )
         if model.lethal:
-            survival = None if model.survival is None else cell_cycle.Survival(self._pieces, model.survival.copy())
-            slips = None if self._absent is None else slips_of(model, self._absent, genome.present)
-            clock["slip"] = self._openings.exponential() * slips.spacing if slips else math.inf
+            arguments: tuple[Any, ...] = (genome, peak, *self._rules_of_death(model, genome), *cells)
             clock["later_aim"], clock["doom"] = self._openings.random(2)
-            dosage = None
-            if self._has_dosage and self._seen is not None:
-                dosage = cell_cycle.dosage_of(model, self._pieces, max(self._places), self._seen)
-            doubling = None if self._is_doubled is None else cell_cycle.Doubling(model.doubling, self._is_doubled)
-            self._advance = functools.partial(death.advance, genome, peak, survival, slips, dosage, doubling, *cells)
+            if self._is_alive is None:
+                self._advance = functools.partial(death.advance, *arguments)
+            else:
+                self._advance = functools.partial(generations.advance, self._is_alive, *arguments)
         else:
             bands = None if self._classes is None else selection.bands_of(model, self._classes, self.cells)
             self._advance = functools.partial(moran.advance, genome, peak, bands, self._capacity, *cells)
         self._is_lethal = model.lethal
+
+    def _rules_of_death(
+        self, model: Model, genome: Genome
+    ) -> tuple[Survival | None, Slips | None, Dosage | None, Doubling | None]:
+        """As `end_cycle` takes them. One that is None is left out of the compiled code."""
+        survival = slips = dosage = doubling = None
+        if model.survival is not None:
+            survival = Survival(self._pieces, model.survival.copy())
+        if self._absent is not None:
+            slips = slips_of(model, self._absent, genome.present)
+            self._clocks["slip"] = self._openings.exponential() * slips.spacing
+        if self._has_dosage and self._seen is not None:
+            dosage = dosage_of(model, self._pieces, max(self._places), self._seen)
+        if self._is_doubled is not None:
+            doubling = Doubling(model.doubling, self._is_doubled)
+        return survival, slips, dosage, doubling
 
     @property
     def births(self) -> int:
@@ -137,7 +155,7 @@ class Population:
         marks = [self._seen] if self._absent is None else [self._seen, self._absent.reshape(self._seen.shape)]
         return [counting.unmarked(each, slots, self._pieces) for each in marks]
 
-    def are_doubled(self, slots: Counts) -> cell_cycle.Flags:
+    def are_doubled(self, slots: Counts) -> Flags:
         return np.zeros(slots.size, bool) if self._is_doubled is None else self._is_doubled[slots]
 
     def run(self, last_stop: int) -> Iterator[float]:
@@ -155,13 +173,14 @@ class Population:
             yield float((clock["now"] - start) / self._stops[-1])
 
 
-def compile_for(models: tuple[Model, ...], is_watched: bool, grows: bool) -> None:
+def compile_for(models: tuple[Model, ...], is_watched: bool, grows: bool, by_generations: bool = False) -> None:
     """Compile the kernels that these models need in the calling thread, where Ctrl-C can stop it."""
     broad = widest(models)
     words = min(-(-sum(places_of(broad)) // 64), replication.UNROLLED_WORDS + 1)
     shape = (broad.finite_length, broad.landscape is not None, words, broad.changes_copies)
     for has_survival in {model.survival is not None for model in models}:
-        _compile(*shape, broad.lethal, has_survival, has_dosage(models), broad.doubling > 0, is_watched, grows)
+        rules = (broad.lethal, has_survival, has_dosage(models), broad.doubling > 0)
+        _compile(*shape, *rules, is_watched, grows, by_generations)
 
 
 @functools.cache
@@ -176,6 +195,7 @@ def _compile(
     doubling: bool,
     is_watched: bool,
     grows: bool,
+    by_generations: bool,
 ) -> None:
     copies = (1,) + (64,) * (words - 1)
     model = Model(
@@ -190,5 +210,5 @@ def _compile(
         dosage=float(dosage),
         doubling=0.5 * doubling,
     )
-    founding = Founding(copies, 1, 1 + grows, is_watched)
-    next(Population([Stage(0, 1, model)], founding, np.zeros(1) + 1e-9, np.random.SeedSequence(0)).run(0))
+    founding = Founding(copies, 1, 1 + grows, is_watched, by_generations)
+    next(Population([Stage(0, 1, model)], founding, np.arange(2.0), np.random.SeedSequence(0)).run(0))

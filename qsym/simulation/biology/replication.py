@@ -82,11 +82,19 @@ def beyond(counts: tuple[int, ...], places: tuple[int, ...]) -> NDArray[np.bool_
     return np.concatenate([np.arange(n) >= count for n, count in zip(places, counts, strict=True)])
 
 
-def clone(is_dead: NDArray[np.bool_], cells: int, finite_length: bool) -> tuple[Masks, Words | None]:
-    """The masks and counts of equal cells. A copy that is not viable has one wrong base pair."""
-    mask = np.array([(word, word) for word in as_words(is_dead)], MASK)
-    counts = np.tile(is_dead * (uint64(1) << HALF | uint64(1)), cells) if finite_length else None
-    return np.tile(mask.view(uint64), cells).view(MASK), counts
+def in_first_slots(cell: Bits, founders: int, slots: int) -> Words:
+    """[slot, word]: this cell's words for each founder. The other slots take memory only once a cell is born there."""
+    words = np.empty((slots, len(cell)), uint64)
+    words[:founders] = cell
+    return words
+
+
+def clone(is_dead: NDArray[np.bool_], founders: int, slots: int, finite_length: bool) -> tuple[Masks, Words | None]:
+    """The masks and counts of equal founders. A copy that is not viable has one wrong base pair."""
+    masks = in_first_slots(np.repeat(as_words(is_dead), 2), founders, slots).ravel().view(MASK)
+    if not finite_length:
+        return masks, None
+    return masks, in_first_slots(is_dead * (uint64(1) << HALF | uint64(1)), founders, slots).ravel()
 
 
 @inlined

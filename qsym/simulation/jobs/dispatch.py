@@ -95,8 +95,9 @@ def _batches(jobs: Iterable[tuple[Hashable, Job]], most: int) -> Iterator[dict[H
     batch, divisions = {}, 0.0
     for key, job in jobs:
         batch[key], (process, settings, _) = job, job
-        rate = max(model.greatest_rate * (1 + model.mu / 10) for model in as_schedule(process).models)
-        divisions += _SETUP_DIVISIONS + settings.population * settings.duration * rate
+        models = as_schedule(process).models
+        cost = max(settings.cycles(model.greatest_rate) * (1 + model.mu / 10) for model in models)
+        divisions += _SETUP_DIVISIONS + cost
         if divisions >= _BATCH_DIVISIONS or len(batch) >= most:
             yield batch
             batch, divisions = {}, 0.0
@@ -164,7 +165,10 @@ def run_jobs(
             while courier.pending < window and (batch := next(batches, None)):
                 keys, own = tuple(batch), list(batch.values())
                 if is_local:
-                    compile_for(as_schedule(own[0][0]).models, own[0][1].is_watched, own[0][1].grows)
+                    process, settings, _ = own[0]
+                    compile_for(
+                        as_schedule(process).models, settings.is_watched, settings.grows, settings.by_generations
+                    )
                 courier.send(
                     keys, functools.partial(run_batch, own, functools.partial(tick, keys) if is_local else None)
                 )

@@ -35,14 +35,17 @@ def _spare_effect(model: Model, start: Founder, division_rate: float, times: Flo
     return np.exp(-np.outer(times, hits * division_rate)) @ (spares * hits)
 
 
-def default_burn_in(model: Model, duration: float, start: Founder = None) -> float:
+def default_burn_in(model: Model, duration: float, start: Founder = None, by_generations: bool = False) -> float:
     """A quarter of the run, or up to three quarters where spare copies decay slowly."""
     rates, times = _rates(model), duration * np.linspace(0.25, 0.75, 11)
-    effect = _spare_effect(model, start, float(np.sqrt(rates.min()) * np.sqrt(rates.max())), times)
+    division_rate = 1.0 if by_generations else float(np.sqrt(rates.min()) * np.sqrt(rates.max()))
+    effect = _spare_effect(model, start, division_rate, times)
     return float(times[np.argmax(effect <= max(_NOTICEABLE / 10, effect[-1]))])
 
 
-def drift(model: Model, burn_in: float, batches: Floats, founder: Founder = None) -> str | None:
+def drift(
+    model: Model, burn_in: float, batches: Floats, founder: Founder = None, by_generations: bool = False
+) -> str | None:
     """Why the averages, by replicate and by stretch after the burn-in, are not of a steady state; or None."""
     batches = batches[~np.isnan(batches).any(axis=1)]  # dying out is a result, so only the living are judged
     if not len(batches):
@@ -61,7 +64,8 @@ def drift(model: Model, burn_in: float, batches: Floats, founder: Founder = None
         if abs(shift) > max(limit, _NOTICEABLE * mean):
             return f"the mean fitness still moved by {shift / mean:+.1%} after the burn-in of {burn_in:g}"
     room_to_fall = 1 - (0 if model.lethal else _rates(model).min() / mean)
-    if min(room_to_fall, _spare_effect(model, founder, mean, np.array([burn_in]))[0]) > 3 * _NOTICEABLE:
+    spare_effect = _spare_effect(model, founder, 1.0 if by_generations else mean, np.array([burn_in]))[0]
+    if min(room_to_fall, spare_effect) > 3 * _NOTICEABLE:
         return f"spare copies were still decaying after the burn-in of {burn_in:g}"
     return None
 
