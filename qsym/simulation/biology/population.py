@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -83,6 +83,7 @@ class Population:
         if model.changes_copies:
             held = replication.as_words(~replication.beyond(model.karyotype.copies, self._places))
             self._absent = replication.in_first_slots(~np.array(held), founders, slots).ravel()
+        self._advance: Callable[..., None]
         self._take_over(stages[0].model)
 
     @functools.cached_property
