@@ -13,7 +13,7 @@ from qsym._helpers.provenance import attributes, census_axes, labelled
 from qsym.errors import DriftWarning
 from qsym.model import Model, Start, founder_of
 from qsym.schedule import Schedule, as_schedule, widest
-from qsym.simulation.jobs.dispatch import choose_pool, run_jobs
+from qsym.simulation.jobs.dispatch import NEGLIGIBLE_BYTES, choose_pool, run_jobs
 from qsym.simulation.jobs.runs import Replicate, Settings, memory_needed, result_bytes
 from qsym.simulation.jobs.settling import drift, parting
 
@@ -92,16 +92,17 @@ def simulate(
         If the runs had not settled by the end of the burn-in, have parted ways, or collapsed while they were averaged.
         A `Schedule` is not expected to settle.
     """
-    models = as_schedule(model).models
-    founder = founder_of(models[0], start)
+    schedule = as_schedule(model)
+    founder = founder_of(schedule.models[0], start)
     settings = Settings(population, duration, burn_in, replicates, seed, founder, census, sample, founders, divisions)
-    settings = settings.for_model(model)
-    needed = memory_needed(model, settings)
+    settings = settings.for_model(schedule)
+    needed = memory_needed(schedule, settings)
     pool = choose_pool(executor, workers, settings.replicates, needed)
     in_use = pool * needed if isinstance(pool, int) else 0
     advice = "use fewer replicates" + ", or a smaller sample or no census" * settings.is_watched
-    resources.require_memory("the result", result_bytes(widest(models), settings) + in_use, advice)
-    jobs = ((replicate, (model, settings, replicate)) for replicate in range(settings.replicates))
+    if (total := result_bytes(widest(schedule.models), settings) + in_use) >= NEGLIGIBLE_BYTES:
+        resources.require_memory("the result", total, advice)
+    jobs = ((replicate, (schedule, settings, replicate)) for replicate in range(settings.replicates))
     runs = {}
     with contextlib.closing(run_jobs(jobs, settings.replicates, pool)) as arrivals:
         for results in arrivals:

@@ -1,5 +1,6 @@
 """Looking at the cells: how many viable copies each has in each group. It changes nothing in a run."""
 
+import functools
 import inspect
 
 import numpy as np
@@ -16,6 +17,7 @@ _PIECE = np.dtype([("group", uint64), ("word", uint64), ("bits", uint64), ("is_l
 _kernel = jit.kernel(inspect.getsource(jit))
 
 
+@functools.lru_cache(maxsize=8)
 def pieces_of(copies: tuple[int, ...]) -> Pieces:
     """For each group, its bits in each word of a cell's mask."""
     bits: dict[tuple[int, int], int] = {}

@@ -25,18 +25,24 @@ _IN_FLIGHT = 2_048  # keeps a large cluster busy, and a large sweep out of the s
 _BATCH_DIVISIONS = 5e6  # about a quarter of a second, against some 10 ms to send a task
 _SETUP_DIVISIONS = 2e4  # what starting a replicate costs
 _LEAST_BATCHES = 64
+NEGLIGIBLE_BYTES = 10_000_000
+"""Asking the system how much memory is free would take longer than a run that needs less than this."""
 
 
 def local_workers(workers: int | None, jobs: int, bytes_each: int) -> int:
     """How many threads to use. By default it is every core, as far as memory allows."""
+    is_small = jobs * bytes_each < NEGLIGIBLE_BYTES
     if workers is None:
-        workers = max(1, min(resources.cores(), resources.free_memory() // bytes_each))
+        workers = resources.cores() if jobs > 1 else 1
+        if not is_small:
+            workers = max(1, min(workers, resources.free_memory() // bytes_each))
     workers = max(1, min(checks.whole("workers", workers, 1), jobs))
-    resources.require_memory(
-        f"simulating {workers} population{'s' * (workers > 1)} at a time",
-        workers * bytes_each,
-        "use a smaller population" + " or fewer workers" * (workers > 1),
-    )
+    if not is_small:
+        resources.require_memory(
+            f"simulating {workers} population{'s' * (workers > 1)} at a time",
+            workers * bytes_each,
+            "use a smaller population" + " or fewer workers" * (workers > 1),
+        )
     return workers
 
 
