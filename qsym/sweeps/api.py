@@ -23,7 +23,7 @@ from qsym.sweeps.store import Store
 from qsym.sweeps.theory import solve_grid
 
 _BYTES_PER_POINT = 48
-_SETTINGS = [*SETTINGS, "founders"]
+_SETTINGS = [*SETTINGS, "founders", "divisions"]
 _RESUME = "Finished work is in the store: repeat the same call with a new executor to resume"
 _NO_STORE = "Repeat the call with a new executor. With store=PATH it keeps finished work, and can resume"
 
@@ -137,7 +137,8 @@ def _warn(result: xr.Dataset, failures: list[dict[str, Any]]) -> None:
                 "(see 'parted' and 'loss_time'), so use a larger population"
             )
         if drifting := int((ran & ~result["settled"]).sum()) - parted:
-            reasons.append(f"{drifting} still drift, so use a longer duration")
+            advice = "more divisions" if "divisions" in result.attrs else "a longer duration"
+            reasons.append(f"{drifting} still drift, so use {advice}")
         if reasons:
             message = f"{parted + drifting} of {points} points have not settled (see 'settled'): {'; '.join(reasons)}"
             warnings.warn(message, DriftWarning, stacklevel=3)

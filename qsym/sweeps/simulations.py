@@ -28,7 +28,7 @@ def choose_executor(grid: Grid, settings: Settings, executor: Any, workers: int 
     for changes, _ in grid.structures():
         with contextlib.suppress(ValueError):  # such a point fails by itself later
             model = changed(grid.model, changes)
-            needed = max(needed, settings.population * bytes_per_cell([model]))
+            needed = max(needed, settings.capacity * bytes_per_cell([model], by_generations=settings.by_generations))
     memory_needed(_SMALLEST, settings)  # refuses settings with which every point would fail
     return choose_pool(executor, workers, grid.size * settings.replicates, needed)
 
@@ -89,7 +89,9 @@ def simulate_grid(
             edges = replace(settings, burn_in=burn_in).edges
             if found := parting(model, edges, batches, ends[index][:, 0], settings.grows):
                 parted[index] = found.fallen
-            settled[index] = not found and drift(model, burn_in, batches) is None
+            is_drifting = drift(model, burn_in, batches, by_generations=settings.by_generations) is not None
+            is_too_short = (np.diff(edges) == 0).any()  # a stretch holds no generation, so no drift could show
+            settled[index] = not (found or is_drifting or is_too_short)
     axes = list(grid.axes)
     variables = {
         "simulated_mean_fitness": ([*axes, "replicate"], ends[..., 1]),

@@ -13,9 +13,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from qsym.model import PARAMETERS
 from qsym.simulation.jobs.runs import EXACT_IN_A_DOUBLE
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+_SETTINGS_SINCE = {"founders": 2, "divisions": 3}
 _APPLICATION = int.from_bytes(b"qsym")
 
 
@@ -31,6 +33,14 @@ def _has_locks(folder: Path) -> bool:
     except OSError as error:
         return error.errno not in (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.EINVAL)
     return True
+
+
+def _version_needed(description: dict[str, Any]) -> int:
+    """The oldest version whose reader could resume this sweep, and would not take its runs for others."""
+    named = {*json.loads(description["model"]), *json.loads(description["axes"])}
+    versions = [PARAMETERS[name].since for name in named & PARAMETERS.keys() if PARAMETERS[name].since > 2]
+    versions += [version for name, version in _SETTINGS_SINCE.items() if description.get(name)]
+    return max(versions, default=1)
 
 
 class Store:
@@ -93,8 +103,7 @@ class Store:
             with self._explained(), self._database as database:
                 database.execute("BEGIN")
                 database.execute(f"PRAGMA application_id = {_APPLICATION}")
-                # Version 1 knows no founders, so its reader would take such runs for others.
-                database.execute(f"PRAGMA user_version = {2 if description.get('founders') else 1}")
+                database.execute(f"PRAGMA user_version = {_version_needed(description)}")
                 database.execute("CREATE TABLE sweep (description TEXT)")
                 database.execute("CREATE TABLE pieces (key TEXT PRIMARY KEY, doubles BLOB)")
                 database.execute("INSERT INTO sweep VALUES (?)", [json.dumps(description)])

@@ -115,7 +115,7 @@ def test_another_sweeps_store_is_refused_and_left_alone(tmp_path, change):
 def test_foreign_and_newer_files_are_refused_and_left_alone(tmp_path):
     (tmp_path / "text").write_text("a year of notes\n" * 100)
     sweep(tmp_path / "newer")
-    for name, statement in (("database", "CREATE TABLE mine (x)"), ("newer", "PRAGMA user_version = 3")):
+    for name, statement in (("database", "CREATE TABLE mine (x)"), ("newer", "PRAGMA user_version = 4")):
         with contextlib.closing(sqlite3.connect(tmp_path / name)) as database:
             database.execute(statement)
     for name, message in (("text", "not a qsym store"), ("database", "not a qsym store"), ("newer", "newer qsym")):
@@ -144,6 +144,17 @@ def test_a_version_2_store_resumes(tmp_path, runs, seed):
     assert len(runs) == 1
     xr.testing.assert_allclose(resumed, expected, rtol=1e-12)
     xr.testing.assert_equal(resumed["point_seed"], expected["point_seed"])
+
+
+@pytest.mark.parametrize(
+    ("axes", "clock", "version"),
+    [({"mu": [0.1]}, "duration", 1), ({"mu": [0.1]}, "divisions", 3), ({"doubling": [0.1]}, None, 3)],
+)
+def test_a_store_has_the_oldest_version_that_can_resume_it(tmp_path, axes, clock, version):
+    example = model([30, 10], [2, 1], lethal=True, finite_length=clock == "divisions")
+    qsym.sweep(example, axes, simulate=clock and {clock: 2, "population": 5}, store=tmp_path / "store")
+    with contextlib.closing(sqlite3.connect(tmp_path / "store")) as database:
+        assert database.execute("PRAGMA user_version").fetchone() == (version,)
 
 
 def test_a_store_with_no_loss_times_repeats_only_its_collapsed_runs(tmp_path, runs):
