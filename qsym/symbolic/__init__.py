@@ -2,6 +2,15 @@
 
 from qsym.symbolic.census import generation, lineage, viable_cells
 from qsym.symbolic.chromosome import Fates, fates, site_errors, site_outcomes, wrong_bases
+from qsym.symbolic.doubling import (
+    DoublingKernels,
+    both_sisters,
+    division_outcomes,
+    doubling_growth,
+    doubling_kernels,
+    generation_terms,
+    log_dosage_factor,
+)
 from qsym.symbolic.fitness import characteristic, euler_lotka, kept_daughters, landscape_sum, larger_root, mean_fitness
 from qsym.symbolic.genomes import Aged, GenomeSpace, complement, gamma, tau
 from qsym.symbolic.lesions import fate_operator, immortal_operator, next_generation, random_operator
@@ -25,15 +34,16 @@ from qsym.symbolic.perfect_repair import (
 )
 from qsym.symbolic.proofs import verify
 from qsym.symbolic.proofs.result import Proof
-from qsym.symbolic.symbols import alphas, beta, epsilon, k, kappa_bar, lam, mu, p, t, values
+from qsym.symbolic.symbols import alphas, beta, dosage, epsilon, k, kappa_bar, lam, mu, omega, p, t, values
 
 __all__ = [
-    "MISPRINTS", "Aged", "Fates", "GenomeSpace", "Operator", "Proof", "alphas", "beta", "characteristic",
-    "class_operator", "complement", "eigen_operator", "epsilon", "euler_lotka", "fate_operator", "fates", "gamma",
-    "generation", "group_kernel", "growth_rate", "immortal_operator", "k", "kappa_bar", "kept_daughters",
-    "knockout_operator", "lam", "landscape_sum", "larger_root", "lethal_growth", "lineage", "map_matrix",
-    "master_equation", "mean_fitness", "merge_ages", "mu", "mutation_operator", "next_generation", "order_chromosomes",
-    "order_strands", "p", "perfect_repair_fitness", "perfect_repair_threshold", "random_operator", "sisters",
-    "site_errors", "site_outcomes", "strand_transitions", "subset_operator", "t", "tau", "values", "verify",
-    "viable_cells", "wrong_bases",
+    "MISPRINTS", "Aged", "DoublingKernels", "Fates", "GenomeSpace", "Operator", "Proof", "alphas", "beta",
+    "both_sisters", "characteristic", "class_operator", "complement", "division_outcomes", "dosage", "doubling_growth",
+    "doubling_kernels", "eigen_operator", "epsilon", "euler_lotka", "fate_operator", "fates", "gamma", "generation",
+    "generation_terms", "group_kernel", "growth_rate", "immortal_operator", "k", "kappa_bar", "kept_daughters",
+    "knockout_operator", "lam", "landscape_sum", "larger_root", "lethal_growth", "lineage", "log_dosage_factor",
+    "map_matrix", "master_equation", "mean_fitness", "merge_ages", "mu", "mutation_operator", "next_generation",
+    "omega", "order_chromosomes", "order_strands", "p", "perfect_repair_fitness", "perfect_repair_threshold",
+    "random_operator", "sisters", "site_errors", "site_outcomes", "strand_transitions", "subset_operator", "t", "tau",
+    "values", "verify", "viable_cells", "wrong_bases",
 ]  # fmt: skip

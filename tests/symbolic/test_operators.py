@@ -232,3 +232,30 @@ def test_beta_has_a_value_if_all_groups_share_it():
 def test_certain_errors_make_every_new_base_wrong():
     errors = symbolic.site_errors(2, outcomes=(0, 1, 0))
     assert [symbolic.wrong_bases(2, 0, (0, 0, newer), errors) for newer in range(4)] == [0, 0, 1, 0]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"divisions": 7}, "divisions must be a whole number from 0 to 6"),
+        ({"divisions": 1.5}, "divisions must be a whole number from 0 to 6"),
+        ({"max_copies": 1}, "max_copies must be"),
+        ({"start": [1, 0]}, "start needs a viable copy"),
+        ({"chances": [symbolic.Fates(1, 0, 0, 0)]}, "each of the 2 groups, not 1"),
+    ],
+)
+def test_generations_that_cannot_be_summed_are_refused(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        symbolic.generation_terms(Karyotype([1, 1], [2, 1]), **{"divisions": 1, "max_copies": 2} | arguments)
+
+
+def test_the_last_generation_allowed_has_a_term_for_each_division():
+    terms = symbolic.generation_terms(
+        Karyotype([1]), 6, max_copies=2, chances=[symbolic.Fates(1, 0, 0, 0)], missegregation=0
+    )
+    assert [term.subs(symbolic.omega, sp.S.Half) for term in terms] == [1, *[sp.S.Half] * 6]
+
+
+def test_a_group_with_no_copies_has_no_balance():
+    with pytest.raises(ValueError, match="copies must be"):
+        symbolic.doubling_kernels(0, 1, 2, symbolic.Fates(1, 0, 0, 0))

@@ -18,6 +18,7 @@ from qsym.symbolic.proofs import (
     any_repair,
     appendix_b,
     compiled,
+    doubling,
     finite_length,
     first_principles,
     lineage,
@@ -27,7 +28,7 @@ from qsym.symbolic.proofs import (
     strands,
 )
 from qsym.symbolic.proofs import perfect_repair as printed
-from qsym.symbolic.symbols import beta, k, lam, mu
+from qsym.symbolic.symbols import beta, dosage, k, lam, mu, omega
 
 SMALL = {"spaces": [GenomeSpace((1, 1))]}
 
@@ -169,7 +170,67 @@ def binary_site_errors():
     return stable.forms() | {"site_errors": sp.Lambda(form.variables, form(*form.variables[:2], 2))}
 
 
+def with_kernel(name, change):
+    """`doubling_kernels`, with one of the three replaced by what `change` makes of them."""
+
+    def build(*arguments, **rules):
+        kernels = symbolic.doubling_kernels(*arguments, **rules)
+        return kernels._replace(**{name: change(kernels)})
+
+    return build
+
+
+def substituted(kernel, values):
+    return {parent: {child: w.subs(values) for child, w in column.items()} for parent, column in kernel.items()}
+
+
+def dosage_by_one_chromosome(copies, genome_share, *arguments, **rules):
+    return symbolic.doubling_kernels(copies, genome_share / copies, *arguments, **rules)
+
+
+def with_terms(change):
+    return lambda *arguments, **rules: change(symbolic.generation_terms(*arguments, **rules))
+
+
 WRONG = {
+    "dosage weighed by α and not nα": partial(doubling.prove_kernels, dosage_by_one_chromosome),
+    "a doubled line balanced at the founder's copies": partial(
+        doubling.prove_kernels, with_kernel("doubled", attrgetter("undoubled"))
+    ),
+    "a failure that parts the sisters": partial(
+        doubling.prove_kernels, with_kernel("failure", attrgetter("undoubled"))
+    ),
+    "a failure that escapes dosage": partial(
+        doubling.prove_kernels, with_kernel("failure", lambda kernels: substituted(kernels.failure, {dosage: 0}))
+    ),
+    "a kernel with no parents": partial(doubling.prove_kernels, with_kernel("failure", lambda _: {})),
+    "dosage that rewards imbalance": partial(
+        doubling.prove_kernels, with_kernel("doubled", lambda kernels: substituted(kernels.doubled, {dosage: -dosage}))
+    ),
+    "a failure that leaves two cells": partial(
+        doubling.prove_generations, with_terms(lambda terms: [terms[0], *(2 * term for term in terms[1:])])
+    ),
+    "failures in the opposite order": partial(
+        doubling.prove_generations, with_terms(lambda terms: [terms[0], *terms[:0:-1]])
+    ),
+    "a sum of n products": partial(doubling.prove_generations, with_terms(lambda terms: terms[:-1])),
+    **{
+        f"generations that ignore {name}": partial(
+            doubling.prove_generations, with_fixed(symbolic.generation_terms, **{name: value})
+        )
+        for name, value in (("start", None), ("survival", None), ("missegregation", 0))
+    },
+    "failures that cost a kind nothing": partial(doubling.prove_growth, symbolic.lethal_growth),
+    "both kinds at one rate": partial(doubling.prove_growth, build=with_kernel("doubled", attrgetter("undoubled"))),
+    "a doubled kind that keeps failing": partial(
+        doubling.prove_neither_rule, with_kernel("doubled", attrgetter("failure"))
+    ),
+    "ω as the chance to succeed": partial(
+        doubling.prove_neither_rule, terms=with_terms(lambda terms: [term.subs(omega, 1 - omega) for term in terms])
+    ),
+    "growth with one daughter": partial(
+        doubling.prove_neither_rule, growth=lambda leading: symbolic.doubling_growth([sp.S.Half, *leading])
+    ),
     "site errors compiled for two letters": lambda: compiled.prove_stable_forms(binary_site_errors()),
     "a compiled form with no proof": lambda: compiled.prove_stable_forms(stable.forms() | {"new": sp.Lambda(k, k)}),
     "α divided by μ": partial(

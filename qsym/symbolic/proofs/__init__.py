@@ -8,6 +8,7 @@ from qsym.symbolic.proofs import (
     any_repair,
     appendix_b,
     compiled,
+    doubling,
     finite_length,
     first_principles,
     lineage,
@@ -69,6 +70,10 @@ _PROOFS: tuple[Callable[[], Proof], ...] = (
     missegregation.prove_fixed_copies,
     missegregation.prove_published_chain,
     missegregation.prove_growth,
+    doubling.prove_kernels,
+    doubling.prove_generations,
+    doubling.prove_growth,
+    doubling.prove_neither_rule,
     compiled.prove_stable_forms,
 )
 

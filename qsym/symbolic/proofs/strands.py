@@ -41,7 +41,7 @@ class Chromosome(NamedTuple):
     viable: bool
 
 
-_CHROMOSOMES = {
+CHROMOSOMES = {
     "a": Chromosome(older=True, newer=True, viable=True),
     "b": Chromosome(older=True, newer=False, viable=True),
     "c": Chromosome(older=True, newer=False, viable=False),
@@ -55,7 +55,7 @@ Ways = list[tuple[tuple[str, ...], Any]]
 """The strands that one chromosome can give a daughter, with their chances."""
 
 
-def _ways(first_gets_older: Any, slip: Any) -> tuple[Ways, Ways]:
+def daughter_ways(first_gets_older: Any, slip: Any) -> tuple[Ways, Ways]:
     """For the first and the second daughter, if the chromosome missegregates with chance `slip`."""
     divisions = [
         (("older",), ("newer",), (1 - slip) * first_gets_older),
@@ -87,7 +87,7 @@ def _copied(daughters: dict[Templates, Any], chances: Sequence[Fates]) -> dict[C
     cells = []
     for templates, weight in daughters.items():
         options = [
-            list(zip(_CHROMOSOMES.values(), fates, strict=True)) if is_clean else [(_CHROMOSOMES["d"], 1)]
+            list(zip(CHROMOSOMES.values(), fates, strict=True)) if is_clean else [(CHROMOSOMES["d"], 1)]
             for is_clean, fates in zip(templates, chances, strict=True)
         ]
         for choice in itertools.product(*options):
@@ -98,11 +98,11 @@ def _copied(daughters: dict[Templates, Any], chances: Sequence[Fates]) -> dict[C
 
 def prove_sisters(rule: Callable[..., dict[tuple[int, int], sp.Expr]] = missegregation.sisters) -> Proof:
     slip, checks = _SLIP.as_expr(), []
-    for q, ways in zip((p, 1 - p), _ways(_P, _SLIP), strict=True):
+    for q, ways in zip((p, 1 - p), daughter_ways(_P, _SLIP), strict=True):
         listed = {(int("older" in strands), int("newer" in strands)): chance.as_expr() for strands, chance in ways}
         checks.append(same_weights(rule(q, slip), listed))
         checks.append(same_weights(rule(q), {got: chance.subs(slip, beta) for got, chance in listed.items()}))
-        for fate, chromosome in _CHROMOSOMES.items():
+        for fate, chromosome in CHROMOSOMES.items():
             daughters = _divided({(chromosome,): _RING.one}, ways)
             counted = collect(((len(got), sum(got)), chance.as_expr()) for got, chance in daughters.items())
             checks.append(same_weights(missegregation.handed_on(fate, q, slip, rule), counted))
@@ -117,7 +117,7 @@ def prove_sisters(rule: Callable[..., dict[tuple[int, int], sp.Expr]] = missegre
 
 def _listed_kernel(max_copies: int, lethal: bool, survival: Callable[[int], Any]) -> Kernel:
     """For the first daughter. One with no clean template is sure to die, so with `lethal` it is left out at once."""
-    ways, kernel = _ways(_P, _SLIP)[0], {}
+    ways, kernel = daughter_ways(_P, _SLIP)[0], {}
     for copies in range(1, max_copies + 1):
         for clean in range(1 if lethal else 0, copies + 1):
             templates = (True,) * clean + (False,) * (copies - clean)
@@ -161,7 +161,7 @@ def _viable(cells: dict[Cell, Any]) -> dict[Cell, Any]:
 def _founder(start: Sequence[int]) -> Cell:
     """Its viable copies have two clean strands, and the others none."""
     fates = "".join("a" * viable + "d" * (n - viable) for viable, n in zip(start, _KARYOTYPE.copies, strict=True))
-    return tuple(_CHROMOSOMES[fate] for fate in fates)
+    return tuple(CHROMOSOMES[fate] for fate in fates)
 
 
 def _daughter(cells: dict[Cell, Any], ways: Ways, chances: Sequence[Fates]) -> dict[Cell, Any]:
@@ -223,7 +223,7 @@ def _is_viable_share(
 
 
 def prove_lineage(claim: Callable[..., sp.Expr] = census.lineage) -> Proof:
-    ways = _ways(_P, _RING.zero)[0]
+    ways = daughter_ways(_P, _RING.zero)[0]
 
     def holds(start: tuple[int, ...]) -> bool:
         first, any_one, following = _induction(start, _P, _FATES)
@@ -255,7 +255,7 @@ def prove_viable_cells(claim: Callable[..., sp.Expr] = census.viable_cells) -> P
         founder = {_founder(start): _RING.one}
         first, any_one, following = _induction(start, q, chances)
         not_viable = {cell: weight for cell, weight in any_one.items() if not _is_viable(cell)}
-        for ways in _ways(q, _RING.zero):
+        for ways in daughter_ways(q, _RING.zero):
             if _daughter(founder, ways, chances) != first or _daughter(any_one, ways, chances) != following:
                 return False
             if _viable(_daughter(not_viable, ways, chances)):
