@@ -19,6 +19,7 @@ from qsym import Karyotype, Model
 ROUNDS = 5
 HUMAN = Model(Karyotype.preset("human", sex="XX"), mu=1)
 TUMOUR = Model(HUMAN.karyotype, k=1, mu=0, lethal=True, missegregation=0.0025)
+DOUBLING = TUMOUR.replace(epsilon=1e-10, dosage=1, doubling=0.001)
 
 # name: (groups, copies, length, μ, cells, duration, burn-in, target as a multiple of rebop)
 WORKLOADS = {
@@ -28,11 +29,12 @@ WORKLOADS = {
 }
 
 
-def timed(model: Model, population: int, duration: float, **settings: object) -> tuple[float, float]:
+def timed(model: Model, population: int, duration: float | None, **settings: object) -> tuple[float, float]:
     """Births per second, and the mean fitness."""
     settings = {"replicates": 1, "workers": 1, "seed": 1} | settings
     warnings.simplefilter("ignore", qsym.DriftWarning)
-    qsym.simulate(model, population=10, duration=1, replicates=1, census=settings.get("census", False))  # compile
+    clock = "divisions" if duration is None else "duration"
+    qsym.simulate(model, population=10, replicates=1, census=settings.get("census", False), **{clock: 1})  # compile
     began = time.perf_counter()
     run = qsym.simulate(model, population=population, duration=duration, **settings)
     return int(run["births"].sum()) / (time.perf_counter() - began), float(run["mean_fitness"].mean())
@@ -74,12 +76,43 @@ def tumours() -> None:
             "tumour, β = 0.0025": partial(timed, TUMOUR, 10**5, 100),
             "tumour with ε = 1e-10": partial(timed, TUMOUR.replace(epsilon=1e-10), 10**5, 100),
             "tumour with survival scores": partial(timed, TUMOUR.replace(survival="laughney2015"), 10**5, 100),
-            "tumour, plain numpy": partial(plain_numpy.run, TUMOUR.karyotype.copies, 0.0025, 10**5, 20),
+            "tumour with dosage and doubling": partial(timed, DOUBLING, 10**5, 50),
         }
     )
     baseline = next(iter(rows.values()))[0]
     for label, (rate, fitness) in rows.items():
         print(f"  {label:32}{rate / 1e6:6.2f} M/s {rate / baseline:6.2f} ×  mean fitness {fitness:.3f}")
+
+
+def generations() -> None:
+    print("\nThe tumour by generations")
+    rows = in_turn(
+        {
+            "in time, 10^5 cells": partial(timed, TUMOUR, 10**5, 50),
+            "plain numpy, 10^5 cells": partial(plain_numpy.run, TUMOUR.karyotype.copies, 0.0025, 10**5, 10),
+            "10^5 cells": partial(timed, TUMOUR, 10**5, None, divisions=100),
+            "10^6 cells": partial(timed, TUMOUR, 10**6, None, divisions=30),
+            "dosage, doubling, 10^5 cells": partial(timed, DOUBLING, 10**5, None, divisions=50),
+            "dosage, doubling, 10^6 cells": partial(timed, DOUBLING, 10**6, None, divisions=20),
+        }
+    )
+    in_time, numpy, small, *_ = (rate for rate, _ in rows.values())
+    for label, (rate, fitness) in rows.items():
+        print(f"  {label:32}{rate / 1e6:6.2f} M/s  mean fitness {fitness:.3f}")
+    print(f"  10^5 cells: {small / in_time:.2f} × in time (target 1 ×), {small / numpy:.1f} × numpy (target 15 ×)")
+    large, _ = timed(TUMOUR, 10**7, None, divisions=30)
+    print(f"  10^7 cells: {large / 1e6:.2f} M/s, {large / small:.2f} × the rate of 10^5 (target 0.5 ×)")
+
+
+def small_samples(calls: int = 100) -> None:
+    print("\nA sample of 200 cells, 30 generations from one founder")
+    for population in (200, 1_000, 10_000, 100_000):
+        draw = partial(qsym.simulate, TUMOUR, divisions=30, founders=1, population=population, sample=200, replicates=1)
+        draw(seed=0)  # compile
+        began = time.perf_counter()
+        for seed in range(calls):
+            draw(seed=seed)
+        print(f"  at most {population:7,} cells {(time.perf_counter() - began) / calls * 1e3:6.1f} ms a call")
 
 
 def alone(model: Model, population: int, duration: float, census: bool = False) -> tuple[float, float]:
@@ -116,4 +149,6 @@ def scaling() -> None:
 if __name__ == "__main__":
     against_rebop()
     tumours()
+    generations()
+    small_samples()
     scaling()
