@@ -85,7 +85,7 @@ def test_a_question_passes_through_numeric_once():
 @pytest.mark.parametrize("old", MOVED)
 def test_a_released_module_imports_under_its_old_name(old):
     package, _, name = old.rpartition(".")
-    assert getattr(importlib.import_module(package), name) is sys.modules[MOVED[old]] is importlib.import_module(old)
+    assert importlib.import_module(old) is sys.modules[MOVED[old]] is getattr(sys.modules[package], name)
 
 
 def test_importing_qsym_loads_no_slow_library():

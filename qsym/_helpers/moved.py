@@ -31,6 +31,9 @@ MOVED = {
     "qsym.simulation.runs": "qsym.simulation.jobs.runs",
     "qsym.simulation.settling": "qsym.simulation.jobs.settling",
     "qsym.survival": "qsym.model.survival",
+    "qsym.numeric.factored.norm": "qsym.numeric.factored.compressed.norm",
+    "qsym.numeric.factored.steady": "qsym.numeric.factored.compressed.steady",
+    "qsym.numeric.factored.tensor_train": "qsym.numeric.factored.compressed.tensor_train",
 }  # old name: present name
 
 

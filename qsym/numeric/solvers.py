@@ -17,7 +17,8 @@ from qsym.numeric.closed_form import lethal as lethal_winner
 from qsym.numeric.course import Course, of_fractions
 from qsym.numeric.division.group import MAX_CLASSES, count_classes, group_classes
 from qsym.numeric.division.rates import class_rates
-from qsym.numeric.factored import compressed, lethal, lineage, product, steady
+from qsym.numeric.factored import compressed, lethal, lineage, product
+from qsym.numeric.factored.compressed import steady
 from qsym.numeric.formulas import Array
 from qsym.numeric.whole import perron, steady_infinite, time_course, two_groups
 from qsym.schedule import Stage, widest

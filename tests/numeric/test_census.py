@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 import qsym
 from qsym import Karyotype, Model, symbolic
 from qsym.numeric.division import group
-from qsym.numeric.factored import compressed, product, steady, tensor_train
+from qsym.numeric.factored import compressed, product
+from qsym.numeric.factored.compressed import steady, tensor_train
 from qsym.numeric.whole import time_course
 from qsym.schedule import Stage
 from reference import dense, lumped

@@ -17,11 +17,11 @@ from qsym.numeric.closed_form import lethal, peak
 from qsym.numeric.course import Course, during, joined
 from qsym.numeric.division.strand import RARE_RETURN, neglected_chance
 from qsym.numeric.factored import product
-from qsym.numeric.factored import tensor_train as tt
-from qsym.numeric.factored.cohorts import Cohorts
+from qsym.numeric.factored.compressed import tensor_train as tt
+from qsym.numeric.factored.compressed.cohorts import Cohorts
+from qsym.numeric.factored.compressed.norm import Norm
 from qsym.numeric.factored.factors import Factor, factors_of, rules_of
 from qsym.numeric.factored.lethal import require_seeded
-from qsym.numeric.factored.norm import Norm
 from qsym.numeric.factored.tally import Tally, founder
 from qsym.numeric.formulas import Array
 from qsym.numeric.linear import one_thread

@@ -9,7 +9,7 @@ minimise |Dx|² Σ_v 1/worth². A class that is rare but has a great future then
 import numpy as np
 
 from qsym.errors import AccuracyError
-from qsym.numeric.factored.tensor_train import Product, Train, sums
+from qsym.numeric.factored.compressed.tensor_train import Product, Train, sums
 from qsym.numeric.formulas import Array
 
 _LEAST_CUT = 1e-15  # as a share of the whole; below it, rounding decides

@@ -16,10 +16,10 @@ from qsym.model import Model
 from qsym.numeric.closed_form import peak
 from qsym.numeric.course import Course, at_infinity
 from qsym.numeric.division.group import group_classes
-from qsym.numeric.factored import tensor_train as tt
-from qsym.numeric.factored.cohorts import Cohorts
+from qsym.numeric.factored.compressed import tensor_train as tt
+from qsym.numeric.factored.compressed.cohorts import Cohorts
+from qsym.numeric.factored.compressed.norm import Norm
 from qsym.numeric.factored.factors import Factor, factors_of, rules_of
-from qsym.numeric.factored.norm import Norm
 from qsym.numeric.formulas import Array
 from qsym.numeric.linear import one_thread
 
