@@ -58,8 +58,8 @@ def error_threshold(model: Model, of: str = "mu") -> float:
     a cell with no viable copy. That is the last of the `transitions`.
 
     With ``lethal=True``, it is where the mean fitness reaches 0 for good, and the population dies out. It is 0 if
-    the population never grows, and ``math.inf`` if it always does. Survival factors can make growth return after it
-    has ended, and a stretch of that narrower than an eighth of the range can be missed.
+    the population never grows, and ``math.inf`` if it always does. Survival and dosage can make growth return after
+    it has ended, and a stretch of that narrower than an eighth of the range can be missed.
 
     Parameters
     ----------
@@ -130,7 +130,9 @@ def trajectory(model: Model | Schedule | SequenceModel, times: ArrayLike, start:
     return labelled(variables, {"time": times, **axes}, described)
 
 
-def census(model: Model | Schedule, times: ArrayLike, start: Start = None) -> "xr.Dataset":
+def census(
+    model: Model | Schedule, times: ArrayLike | None = None, start: Start = None, *, divisions: ArrayLike | None = None
+) -> "xr.Dataset":
     """The infinite population's course from one clone at time 0, group by group, for any karyotype.
 
     Parameters
@@ -140,6 +142,9 @@ def census(model: Model | Schedule, times: ArrayLike, start: Start = None) -> "x
     start
         The founding clone's viable copies: one per group, or some by name, as in ``{"chr17": 1}``. Its other
         copies have no clean strand; at finite length they have one wrong base pair. By default it is the master.
+    divisions
+        In place of `times`, with ``lethal=True``: whole generations, as if all cells divided together. Generation n is
+        all living cells that are n divisions from the founder. A `Schedule`'s times then count divisions.
 
     Returns
     -------
@@ -148,7 +153,9 @@ def census(model: Model | Schedule, times: ArrayLike, start: Start = None) -> "x
         copy in every group; and ``log_growth``, log N(t)/N(0). Over ``time``, ``group`` and ``count``, among
         the viable cells: the shares with each count of ``viable_copies``, and of all ``copies``. These are NaN if
         no cell is viable. The attribute ``error`` estimates that of the mean fitness, and is 0 if the
-        ``method`` is exact.
+        ``method`` is exact. With doubling, ``doubled`` is the share of cells whose line has doubled.
+
+        By `divisions` the axis is ``division``, and ``mean_fitness`` is k (the next generation / this one - 1).
 
     Raises
     ------
@@ -162,26 +169,39 @@ def census(model: Model | Schedule, times: ArrayLike, start: Start = None) -> "x
     >>> round(course["viable_copies"].sel(group="chr1", count=2).item(), 4)
     0.1951
     """
-    schedule, times = as_schedule(model), _checked_times(times, or_infinity=True)
+    schedule = as_schedule(model)
     broad = widest(schedule.models)
+    if (times is None) == (divisions is None):
+        raise ValueError("give either times or divisions: they are different clocks, and a census has one axis")
+    if divisions is None:
+        axis, asked = "time", _checked_times(times, or_infinity=True)
+    elif broad.lethal:
+        axis, asked = "division", _checked_divisions(schedule, divisions, or_infinity=True)
+    else:
+        raise ValueError(
+            "divisions needs lethal=True: otherwise non-viable cells divide more slowly than viable ones, so cells "
+            "do not keep in step. Give times, or call qsym.lineage for one line of cells"
+        )
     founder = founder_of(broad, start)
-    require_room(broad, len(times))
-    distinct, places = np.unique(times, return_inverse=True)
+    require_room(broad, len(asked))
+    distinct, places = np.unique(asked, return_inverse=True)
     finite, parts = distinct[distinct < math.inf], []
     if finite.size < distinct.size:
         if isinstance(model, Schedule):
-            raise ValueError("a Schedule has no steady state, so its times cannot include math.inf")
+            raise ValueError(f"a Schedule has no steady state, so its {axis}s cannot include math.inf")
         parts.append(_steady_census(model, founder))
-    if finite.size:
+    if finite.size and axis == "time":
         parts.insert(0, answer("census", schedule.stages(finite[-1]), founder, finite))
+    elif finite.size:
+        *earlier, last = schedule.stages(finite[-1])
+        stages = [*earlier, last._replace(end=last.end + 1)]  # the mean fitness needs the next generation
+        parts.insert(0, answer("census by generations", stages, founder, finite.astype(np.int64)))
+        asked = asked.astype(np.int64) if finite.size == distinct.size else asked
     course = joined(broad, parts, places)
-    variables = {name: ("time", getattr(course, name)) for name in ("mean_fitness", "viable", "log_growth")}
+    variables = {name: (axis, getattr(course, name)) for name in ("mean_fitness", "viable", "log_growth")}
+    variables |= _counts(broad, axis, course.viable_copies, course.copies, course.doubled)
     described = attributes(model, founder) | {"error": course.error, "method": course.method}
-    return labelled(
-        variables | _counts("time", course.viable_copies, course.copies),
-        {"time": times, **census_axes(broad)},
-        described,
-    )
+    return labelled(variables, {axis: asked, **census_axes(broad)}, described)
 
 
 def lineage(model: Model | Schedule, divisions: ArrayLike, start: Start = None) -> "xr.Dataset":
@@ -200,7 +220,8 @@ def lineage(model: Model | Schedule, divisions: ArrayLike, start: Start = None) 
     -------
     xarray.Dataset
         ``viable(division)``, the chance that the cell is alive and viable; and given that, the chance of each
-        ``count`` of ``viable_copies``, and of all ``copies``, in each ``group``.
+        ``count`` of ``viable_copies``, and of all ``copies``, in each ``group``, and with doubling that it has
+        ``doubled``. A cell that does not divide ends the line, and a failed division's one cell goes on with it.
 
     Examples
     --------
@@ -217,24 +238,22 @@ def lineage_and_logarithm(model: Model | Schedule, divisions: ArrayLike, start: 
     schedule = as_schedule(model)
     broad = widest(schedule.models)
     founder = founder_of(broad, start)
-    allowed = f"whole numbers from 0 to {MAX_DIVISIONS:.0e}"
-    counts = _checked_list(
-        "divisions", divisions, allowed, lambda n: (n >= 0) & (n <= MAX_DIVISIONS) & (n == np.floor(n))
-    )
-    for time in schedule:
-        checks.whole("in a lineage, a schedule's time", time, 0, "a whole number of divisions")
+    counts = _checked_divisions(schedule, divisions)
     require_room(broad, len(counts))
     distinct, places = np.unique(counts.astype(np.int64), return_inverse=True)
     stages = schedule.stages(distinct[-1])
-    log_viable, counted = answer("lineage", stages, founder, distinct)
-    shares = all_copies(broad, *split_counts(widest(stage.model for stage in stages), counted[places]))
-    variables = {"viable": ("division", np.exp(log_viable[places]))} | _counts("division", *shares)
+    log_viable, counted, doubled = (values[places] for values in answer("lineage", stages, founder, distinct))
+    viable_copies, copies = all_copies(broad, *split_counts(widest(stage.model for stage in stages), counted))
+    variables = {"viable": ("division", np.exp(log_viable.clip(max=0)))}
+    variables |= _counts(broad, "division", viable_copies, copies, doubled + 0 * copies[:, 0, 0])  # keeps the NaN
     line = labelled(variables, {"division": distinct[places], **census_axes(broad)}, attributes(model, founder))
-    return line, log_viable[places]
+    return line, log_viable.clip(max=0)
 
 
-def _counts(axis: str, viable_copies: Array, copies: Array | None) -> dict[str, Any]:
-    return {"viable_copies": ((axis, "group", "count"), viable_copies), "copies": ((axis, "group", "count"), copies)}
+def _counts(broad: Model, axis: str, viable_copies: Array, copies: Any, doubled: Any) -> dict[str, Any]:
+    by_count = (axis, "group", "count")
+    variables: dict[str, Any] = {"viable_copies": (by_count, viable_copies), "copies": (by_count, copies)}
+    return variables | ({"doubled": (axis, doubled)} if broad.doubling else {})
 
 
 def _steady_census(model: Model, start: tuple[int, ...]) -> Course:
@@ -254,6 +273,16 @@ def _steady_census(model: Model, start: tuple[int, ...]) -> Course:
 def _checked_times(times: Any, *, or_infinity: bool = False) -> Array:
     allowed = "numbers, 0 or more" if or_infinity else "a finite number, 0 or more"
     return _checked_list("times", times, allowed, lambda time: (time >= 0) & ((time < math.inf) | or_infinity))
+
+
+def _checked_divisions(schedule: Schedule, divisions: Any, *, or_infinity: bool = False) -> Array:
+    def accept(n: Array) -> Any:
+        return ((n >= 0) & (n <= MAX_DIVISIONS) & (n == np.floor(n))) | ((n == math.inf) & or_infinity)
+
+    counts = _checked_list("divisions", divisions, f"whole numbers from 0 to {MAX_DIVISIONS:.0e}", accept)
+    for time in schedule:
+        checks.whole("where divisions are counted, a schedule's time", time, 0, "a whole number of divisions")
+    return counts
 
 
 def _checked_list(name: str, values: Any, allowed: str, accept: Callable[[Array], Any]) -> Array:

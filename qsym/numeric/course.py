@@ -26,6 +26,17 @@ class Course(NamedTuple):
     error: float = 0.0
     copies: Array | None = None
     """None where they are the karyotype's."""
+    doubled: Array | None = None
+    """None where no cell can have doubled."""
+
+
+class Counted(NamedTuple):
+    """The viable cells of some generations. Each array's first axis is the generation."""
+
+    log_viable: Array
+    shares: Array
+    """[generation, group, row of `Factor.counts`]. Each group's add up to 1, or to 0 if there is no cell."""
+    doubled: Array
 
 
 def counts_shape(model: Model) -> tuple[int, int]:
@@ -107,4 +118,6 @@ def joined(model: Model, parts: Sequence[Course], places: Indices | slice = _ALL
     shares = np.concatenate([all_copies(model, part.viable_copies, part.copies) for part in parts], axis=1)[:, places]
     fitness, viable, log_growth = np.concatenate([part[:3] for part in parts], axis=1)[:, places]
     method = ", ".join(dict.fromkeys(part.method for part in parts))
-    return Course(fitness, viable, log_growth, shares[0], method, max(part.error for part in parts), shares[1])
+    doubled = np.concatenate([np.zeros(len(part.viable)) if part.doubled is None else part.doubled for part in parts])
+    doubled = np.where(np.isnan(shares[0, :, 0, 0]), np.nan, doubled[places])
+    return Course(fitness, viable, log_growth, shares[0], method, max(part.error for part in parts), shares[1], doubled)

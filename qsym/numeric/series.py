@@ -11,9 +11,10 @@ import math
 import numpy as np
 import scipy
 
-from qsym.numeric.formulas import Array
+from qsym.numeric.formulas import Array, Indices
 
 _LOG_SPAN_OF_ZERO = -1e5
+_EVERY_STEP = 256  # so early a term of a series can still show how the population began
 _CACHED_VALUES = 15_000
 _FARTHEST_SHIFT = 800  # a share that falls by e^-r a step peaks about r × m steps early, and underflows at e^-745
 
@@ -27,6 +28,55 @@ def log_weights(steps: Array, spans: Array) -> Array:
     """[span, step]: log of s^m/m!."""
     logs = np.log(spans, out=np.full(len(spans), _LOG_SPAN_OF_ZERO), where=spans > 0)
     return np.outer(logs, steps) - scipy.special.gammaln(steps + 1)
+
+
+def log_poisson(steps: Indices, span: float) -> Array:
+    """For many steps, in a form that does not subtract large numbers."""
+    if span == 0:
+        return np.where(steps == 0, 0.0, -np.inf)
+    few, many = np.minimum(steps, _EVERY_STEP), np.maximum(steps, _EVERY_STEP).astype(float)
+    stirling = np.log(2 * math.pi * many) / 2 + 1 / (12 * many) - 1 / (360 * many**3)
+    excess = many - span
+    log_ratio = np.log1p(excess / span) if span > 1 else np.log(many) - math.log(span)
+    directly = few * math.log(span) - span - scipy.special.gammaln(few + 1)
+    return np.where(steps < _EVERY_STEP, directly, excess - many * log_ratio - stirling)
+
+
+def _stride_at(step: int) -> int:
+    """A power of two, up to a third of the width of a Poisson distribution that peaks at this step."""
+    return 1 if step < _EVERY_STEP else 2 ** int(math.log2(math.sqrt(step) / 3))
+
+
+def sampled_steps(last: int) -> Indices:
+    """The steps from 0 to `last` among which `poisson_terms` chooses. Their number grows as the root of `last`."""
+    parts, begin = [], 0
+    while begin <= last:
+        stride = _stride_at(begin)
+        end = max(_EVERY_STEP, 9 * (2 * stride) ** 2)  # there the stride doubles
+        parts.append(np.arange(begin, min(end, last + 1), stride))
+        begin = end
+    return np.concatenate(parts)
+
+
+def poisson_terms(steps: Indices, log_sizes: Array, span: float, digits: float = 16) -> tuple[Indices, Array]:
+    """A few terms that stand for a whole Poisson mixture: their places among the `steps`, and their log weights.
+
+    `steps` are `sampled_steps`, and `log_sizes` [quantity, step] are of the quantities that must keep their `digits`.
+    Each is a sum of exponentials in m. With Poisson weights an exponential is a bell of width √m, and every hth term
+    of a bell gives its sum to a relative exp(-m (1 - cos(2π/h))).
+    """
+    log_weights, depth = log_poisson(steps, span), digits * math.log(10)
+    terms = log_weights + log_sizes
+    matters = ((terms >= terms.max(axis=1, keepdims=True) - depth) & (terms > -1e200)).any(axis=0)
+    places, weights = [np.zeros(0, np.int64)], [np.zeros(0)]
+    for bell in np.split(np.flatnonzero(matters), np.flatnonzero(np.diff(np.flatnonzero(matters)) > 1) + 1):
+        if bell.size:
+            stride = _stride_at(steps[bell[-1]])
+            while steps[bell[0]] * (1 - math.cos(math.pi / stride)) > depth:
+                stride *= 2
+            places.append(bell[steps[bell] % stride == 0])
+            weights.append(log_weights[places[-1]] + math.log(stride))
+    return np.concatenate(places), np.concatenate(weights)
 
 
 class Mixture:
@@ -65,8 +115,8 @@ class Mixture:
             growth[0] = growth[-1]
         return (self._spans * growth.max() > steps[0] - margin) & (self._spans * growth.min() < steps[-1] + margin)
 
-    def is_complete(self, digits: float = 17) -> bool:
+    def is_complete(self) -> bool:
         """Whether no later term could matter, even if the size fell no further."""
         heaviest = np.maximum(self._spans, self._steps)
         logs = scipy.special.xlogy(heaviest, self._spans) - scipy.special.gammaln(heaviest + 1) + self._log_size
-        return bool((logs < self.log_scales - digits * math.log(10)).all())
+        return bool((logs < self.log_scales - 17 * math.log(10)).all())

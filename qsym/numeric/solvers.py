@@ -17,8 +17,9 @@ from qsym.numeric.closed_form import lethal as lethal_winner
 from qsym.numeric.course import Course, of_fractions
 from qsym.numeric.division.group import MAX_CLASSES, count_classes, group_classes
 from qsym.numeric.division.rates import class_rates
-from qsym.numeric.factored import compressed, lethal, lineage, product
+from qsym.numeric.factored import compressed, generations, lethal, lineage, product
 from qsym.numeric.factored.compressed import steady
+from qsym.numeric.factored.factors import daughters_are_alike
 from qsym.numeric.formulas import Array
 from qsym.numeric.whole import perron, steady_infinite, time_course, two_groups
 from qsym.schedule import Stage, widest
@@ -166,6 +167,13 @@ TABLE = {
         "Ask for shorter times or for math.inf, or call qsym.simulate(model, census=True)",
         _WATCH,
     ),
+    "census by generations": Question(
+        [
+            (lambda stages: daughters_are_alike([stage.model for stage in stages]), generations.census),
+            (lambda _: True, compressed.census_by_generations),
+        ],
+        otherwise="Ask for fewer divisions or for math.inf, or call qsym.simulate(model, divisions=…, census=True)",
+    ),
     "lineage": Question(
         [(lambda _: True, lineage.follow)], "Use a smaller model", "Use a smaller model, or fewer divisions"
     ),
@@ -194,8 +202,8 @@ def answer(name: str, subject: Model | list[Stage], *arguments: Any) -> Any:
     model = subject if isinstance(subject, Model) else widest(stage.model for stage in subject)
     if not refusals and model.changes_copies:
         raise ValueError(
-            f"{name} has no meaning when missegregation changes the copy numbers. Call qsym.census for their "
-            "distribution, with math.inf for the steady state"
+            f"{name} has no meaning when missegregation or doubling changes the copy numbers. Call qsym.census for "
+            "their distribution, with math.inf for the steady state"
         )
     if not refusals:
         raise ValueError(

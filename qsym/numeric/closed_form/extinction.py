@@ -17,7 +17,7 @@ _GREATEST_MU = 1e6
 def threshold(model: Model, of: str, growth: Callable[[Model], float]) -> float:
     """The last value of the parameter at which the `growth` is positive: 0 if it never is, and inf if it always is.
 
-    Survival factors can make the growth rise before it falls, so a grid is searched from the top.
+    Survival and dosage can make the growth rise before it falls, so a grid is searched from the top.
     """
 
     def margin(value: float) -> float:
@@ -26,7 +26,7 @@ def threshold(model: Model, of: str, growth: Callable[[Model], float]) -> float:
     upper = 1.0
     if of == "mu":
         greatest = model.karyotype.total_length if model.finite_length else _GREATEST_MU
-        bound = model.replace(survival=None)
+        bound = model.replace(survival=None, dosage=0)
         while upper < greatest and growth(bound.replace(mu=upper)) >= 0:
             upper = min(2 * upper, greatest)
     if margin(upper) >= 0:

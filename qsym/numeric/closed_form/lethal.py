@@ -10,7 +10,7 @@ import numpy as np
 
 from qsym.model import Model
 from qsym.numeric.closed_form.cascade import Retained
-from qsym.numeric.division.rates import survival_factors
+from qsym.numeric.division.rates import dosage_factors, survival_factors
 from qsym.numeric.formulas import Array, dead_ratio, kernel, log_any_viable, log_keep
 
 _FLOOR = -1e4  # a logarithm that stands for no chance at all
@@ -46,7 +46,8 @@ def _hull(points: Array) -> list[int]:
 def best_viable(model: Model) -> tuple[float, Retained]:
     """The growth rate, and the class that sets it."""
     karyotype = model.karyotype
-    survival, retained, sums, edges = survival_factors(model, max(karyotype.copies)), [], np.zeros(2), []
+    survival = survival_factors(model, max(karyotype.copies)) * dosage_factors(model)  # to live, and then to divide
+    retained, sums, edges = [], np.zeros(2), []
     for g, (alpha, n, tolerance) in enumerate(zip(karyotype.alphas, karyotype.copies, model.tolerances, strict=True)):
         points = _logs(alpha * model.mu, model.repair, model.p, float(tolerance), survival[g, : n + 1])
         first, *later = corners = _hull(points) if model.mu else [n - 1]  # with no mutation the clone stays as it is

@@ -2,7 +2,7 @@
 
 A *newborn* is typed by its copies and its clean templates. Copying makes it a *standing* cell, typed by its
 chromosomes with two, one and no clean strands. Division shares those out to newborns again. Cells that die are left
-out, and each half gives its *leak*, the chance of that, as a sum of positive terms.
+out, and sharing gives its *leak*, the chance of that, as a sum of positive terms.
 """
 
 import functools
@@ -14,8 +14,7 @@ import numpy as np
 from qsym._helpers import checks
 from qsym.errors import TooLargeError
 from qsym.model import Model
-from qsym.numeric.division.rates import survival_factors
-from qsym.numeric.formulas import Array, Indices, fates, handed_on, kernel
+from qsym.numeric.formulas import Array, Indices, fates, handed_on, handed_on_in_failure, kernel
 from qsym.symbolic.missegregation import HANDED_ON
 
 MAX_ENTRIES = 50_000_000
@@ -65,8 +64,18 @@ def places(space: Space) -> Indices:
 @functools.lru_cache(maxsize=8)
 def sharing(space: Space, q: float, beta: float) -> tuple[Array, Array]:
     """[newborn, standing] for one daughter, and its leak."""
+    return _shared_by(space, handed_on(q, beta))
+
+
+@functools.lru_cache(maxsize=8)
+def failing(space: Space) -> tuple[Array, Array]:
+    """As `sharing`, for the one cell that a failed division leaves."""
+    return _shared_by(space, handed_on_in_failure())
+
+
+def _shared_by(space: Space, for_one_chromosome: tuple[float, ...]) -> tuple[Array, Array]:
     standing, newborn = classes(space)
-    rule = np.reshape(handed_on(q, beta), (3, -1)).astype(float)
+    rule = np.reshape(for_one_chromosome, (3, -1)).astype(float)
     chances = _share_out(standing, places(space), rule, np.array(HANDED_ON), space.max_copies)
     matrix = np.ascontiguousarray(chances[:, newborn[:, 0], newborn[:, 1]].T)
     chances[:, newborn[:, 0], newborn[:, 1]] = 0
@@ -90,24 +99,18 @@ def _share_out(standing: Indices, index: Indices, rule: Array, given: Indices, m
     return chances
 
 
-def copying(space: Space, model: Model) -> tuple[Array, Array, Array]:
-    """For each group: [standing, newborn]; the newborn that live, by [viable copies, newborn]; and the leak.
-
-    The leak is measured from the group's greatest survival factor.
-    """
+def copying(space: Space, model: Model, weights: Array) -> tuple[Array, Array]:
+    """For each group: [standing, newborn], times the `weights` of its viable copies; and [viable copies, newborn]."""
     standing, newborn = classes(space)
     mismatches, tolerances = np.array(model.karyotype.alphas) * model.mu, np.array(model.tolerances, float)
-    survival = survival_factors(model, space.max_copies)
-    matrices, by_viable = _copy(newborn, places(space), len(standing), mismatches, model.repair, tolerances, survival)
-    shortfall = survival.max(axis=1, keepdims=True) - survival
-    return matrices, by_viable * survival[..., None], (shortfall[:, None] @ by_viable)[:, 0]
+    return _copy(newborn, places(space), len(standing), mismatches, model.repair, tolerances, weights)
 
 
 @kernel
 def _copy(
-    newborn: Indices, index: Indices, size: int, mismatches: Array, repair: float, tolerances: Array, survival: Array
+    newborn: Indices, index: Indices, size: int, mismatches: Array, repair: float, tolerances: Array, weights: Array
 ) -> tuple[Array, Array]:
-    groups, width = survival.shape
+    groups, width = weights.shape
     matrices, by_viable = np.zeros((groups, size, len(newborn))), np.zeros((groups, width, len(newborn)))
     terms = np.ones((4, width))  # chance^count/count!, for each fate
     for g in range(groups):
@@ -124,5 +127,5 @@ def _copy(
                         chance = orders * terms[0, a] * terms[1, b] * terms[2, c] * terms[3, clean - a - b - c]
                         if chance > 0:
                             by_viable[g, a + b, parent] += chance
-                            matrices[g, index[a, b + c, copies - a - b - c], parent] += chance * survival[g, a + b]
+                            matrices[g, index[a, b + c, copies - a - b - c], parent] += chance * weights[g, a + b]
     return matrices, by_viable

@@ -7,8 +7,9 @@ import numpy as np
 
 from qsym._helpers import checks
 from qsym.errors import TooLargeError
+from qsym.karyotype import Karyotype
 from qsym.model import MAX_LANDSCAPE_CLASSES, Model
-from qsym.numeric.formulas import Array
+from qsym.numeric.formulas import Array, log_dosage_factor
 
 MAX_COPIES = 400
 
@@ -39,14 +40,32 @@ def survival_factors(model: Model, most: int) -> Array:
     return factors
 
 
+def log_dosage_factors(karyotype: Karyotype, dosage: float, is_doubled: bool, most: int) -> Array:
+    """[group, viable copies up to `most`], added over the groups: the logarithm of the chance to divide."""
+    copies, alphas = np.array(karyotype.copies)[:, None], np.array(karyotype.alphas)[:, None]
+    return log_dosage_factor(np.arange(most + 1), 2 * copies if is_doubled else copies, copies * alphas, dosage)
+
+
+def dosage_factors(model: Model) -> Array:
+    """[group, viable copies], for fixed copies."""
+    return np.exp(log_dosage_factors(model.karyotype, model.dosage, False, max(model.karyotype.copies)))
+
+
 def class_survival(model: Model) -> Array:
     """The chance that a daughter lives, by her non-viable copies."""
     if not model.lethal:
         return np.ones([n + 1 for n in model.karyotype.copies])
-    factors = survival_factors(model, max(model.karyotype.copies))
-    return functools.reduce(
-        np.multiply.outer, (row[n::-1] for row, n in zip(factors, model.karyotype.copies, strict=True))
-    )
+    return _by_class(model, survival_factors(model, max(model.karyotype.copies)))
+
+
+def class_dosage(model: Model) -> Array:
+    """The chance that a cell divides when its cycle ends, by its non-viable copies."""
+    return _by_class(model, dosage_factors(model))
+
+
+def _by_class(model: Model, factors: Array) -> Array:
+    rows = [row[n::-1] for row, n in zip(factors, model.karyotype.copies, strict=True)]
+    return functools.reduce(np.multiply.outer, rows)
 
 
 def log_deficits(rates: Array) -> Array:

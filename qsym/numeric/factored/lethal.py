@@ -1,7 +1,8 @@
 """The steady state when non-viable cells die. All others divide at rate k, so it is that of one generation.
 
-If both daughters are alike, the groups are independent, and the growth rate is k (2 Π ρ - 1), with ρ the leading
-eigenvalue of each group's kernel. Otherwise the whole cell's kernel is written out.
+If both daughters are alike, the groups are independent. Cells of one kind then grow at k (2 (1 - ω) Π ρ - 1), with ρ
+the leading eigenvalue of each group's kernel. Otherwise the whole cell's kernel is written out, as one group.
+Doubling goes one way, so the population grows as the faster of the two kinds.
 """
 
 import functools
@@ -12,78 +13,115 @@ from collections.abc import Sequence
 import numpy as np
 import scipy
 
+from qsym._helpers.progress import progress
 from qsym.errors import AccuracyError
 from qsym.model import Model
 from qsym.numeric import substochastic
 from qsym.numeric.course import Course, at_infinity
-from qsym.numeric.factored.factors import Daughter, Factor, Rule, factors_of, rules_of
-from qsym.numeric.formulas import Array, lethal_growth
-from qsym.numeric.linear import along_axes, kronecker, one_thread
+from qsym.numeric.factored.factors import (
+    DOUBLED,
+    UNDOUBLED,
+    Daughter,
+    Factor,
+    Rule,
+    between,
+    daughters_are_alike,
+    factors_of,
+    rules_of,
+)
+from qsym.numeric.formulas import Array, division_outcomes, lethal_growth
+from qsym.numeric.linear import along_axes, kronecker, one_thread, reached
+from qsym.numeric.logarithms import log_of
 
 _RAREST = 340  # exp(-340) is the least share that a lineage keeps
-
-Chain = tuple[Array, Array, Array]
-"""The arguments of `substochastic.loss_of`."""
+_TIE = 1e-13  # two kinds whose generations grow alike to this share are taken to tie
+_BLOCK, _MAX_BLOCKS = 512, 4_000  # of the cohorts that a steady state holds
 
 
 class _Generation:
+    """Each `Factor` here has one kernel from one kind of cell to another."""
+
     def __init__(self, model: Model, start: Sequence[int]) -> None:
-        self._k, (rule,) = model.k, rules_of([model])
+        self.model, (rule,) = model, rules_of([model])
         with one_thread():
-            (self.factors,) = factors_of([model], start, list(rule))
-        self.is_product = len(rule) == 1
-        self._repeats = Counter(self.factors)
-        self._rule = rule
+            (self.groups,) = factors_of([model], start, list(rule))
+        self.is_product = daughters_are_alike([model])
+        self.factors = self.groups if self.is_product else [_whole(self.groups, rule)]
+        self.repeats = Counter(self.factors)
+        self.daughters = {(each.parent, each.kind): each for each in reversed(rule)}
+        self.log_normal, self.log_failed = log_of(np.array(division_outcomes(model.doubling), float))
 
-    def _chains(self) -> list[tuple[Chain, float, int]]:
-        """Each with its ceiling, and the number of groups that it stands for."""
-        if not self.is_product:
-            return [(_whole(self.factors, self._rule), math.prod(factor.ceiling for factor in self.factors), 1)]
-        (kind,) = self._rule
-        return [((f.viable[kind], f.leak[kind], f.founder[kind]), f.ceiling, n) for f, n in self._repeats.items()]
+    def chain(self, factor: Factor, kind: int) -> tuple[Array, Array]:
+        return factor.viable[self.daughters[kind, kind]], factor.leak[self.daughters[kind, kind]]
 
-    def growth(self) -> float:
-        log_kept = 0.0
-        for chain, ceiling, count in self._chains():
-            loss = substochastic.loss_of(*chain) if chain[2].any() else ceiling
-            if loss >= ceiling:
-                return -self._k
-            log_kept += count * (math.log(ceiling) + math.log1p(-loss / ceiling))
-        return lethal_growth(self._k, log_kept)
+    def failure(self, factor: Factor) -> Array:
+        return factor.viable[self.daughters[UNDOUBLED, DOUBLED]]
 
-    def shares(self) -> list[Array]:
-        """By class: one array for each group, or else one for the whole cell."""
-        found = [substochastic.settled(*chain) for chain, _, _ in self._chains()]
-        return (
-            list(map(dict(zip(self._repeats, found, strict=True)).__getitem__, self.factors))
-            if self.is_product
-            else found
-        )
+    def founders(self, kind: int) -> dict[Factor, Array]:
+        """The classes in which cells of a kind first arise."""
+        starts = {factor: factor.founder[self.daughters[UNDOUBLED, kind]] for factor in self.repeats}
+        if kind == DOUBLED:
+            for factor, undoubled in self.founders(UNDOUBLED).items():
+                can_occur = reached(self.chain(factor, UNDOUBLED)[0] > 0, undoubled > 0)
+                starts[factor] = starts[factor] + self.failure(factor) @ can_occur
+        return starts
+
+    def log_kept(self, kind: int, starts: dict[Factor, Array]) -> float:
+        """log((1 - ω) Π ρ)."""
+        total = float(self.log_normal)
+        for factor, count in self.repeats.items():
+            start = starts[factor]
+            loss = substochastic.loss_of(*self.chain(factor, kind), start) if start.any() else factor.ceiling
+            if loss >= factor.ceiling:
+                return -math.inf
+            total += count * (math.log(factor.ceiling) + math.log1p(-loss / factor.ceiling))
+        return total
+
+    def log_kept_by_kind(self) -> list[float]:
+        kinds = [UNDOUBLED, DOUBLED] if self.model.doubling else [UNDOUBLED]
+        return [self.log_kept(kind, self.founders(kind)) for kind in kinds]
+
+    def settled(self, kind: int, starts: dict[Factor, Array]) -> dict[Factor, Array]:
+        """The shares of the newborn classes in the long run."""
+        return {factor: substochastic.settled(*self.chain(factor, kind), starts[factor]) for factor in self.repeats}
+
+    def counted(self, shares: dict[Factor, Array]) -> Array:
+        """[group, row of `Factor.counts`], up to a factor for each group."""
+        if self.is_product:
+            return np.array([factor.counts @ shares[factor] for factor in self.groups])
+        alive, whole = [factor.alive[None] for factor in self.groups], shares[self.factors[0]]
+        return np.array([along_axes([*alive[:g], f.counts, *alive[g + 1 :]], whole) for g, f in enumerate(self.groups)])
 
 
-def _whole(factors: list[Factor], rule: Rule) -> Chain:
-    """For the mean of the two daughters."""
+def _whole(factors: list[Factor], rule: Rule) -> Factor:
+    """The whole cell, for the mean of the two daughters. It stands under the first daughter's name."""
     substochastic.require_states(math.prod(len(factor.clean) for factor in factors))
     ceiling = math.prod(factor.ceiling for factor in factors)
-    chains, leaks = [], []
-    for kind in rule:
-        chains.append(kronecker(factor.viable[kind] for factor in factors))
+
+    def leak(daughter: Daughter) -> Array:
         with np.errstate(divide="ignore"):
-            logs = [np.log1p(-(f.leak[kind] / max(f.ceiling, 1e-300)).clip(0, 1)) for f in factors]
-        leaks.append(-ceiling * np.expm1(functools.reduce(np.add.outer, logs)).ravel())
-    return (
-        np.mean(chains, axis=0),
-        np.mean(leaks, axis=0),
-        kronecker(f.founder[kind] for f in factors),
-    )
+            logs = [np.log1p(-(f.leak[daughter] / max(f.ceiling, 1e-300)).clip(0, 1)) for f in factors]
+        return -ceiling * np.expm1(functools.reduce(np.add.outer, logs)).ravel()
+
+    kernels, leaks, founder = {}, {}, {}
+    for parent, kind in {(each.parent, each.kind) for each in rule}:
+        daughters = list(between(rule, parent, kind))
+        kernels[daughters[0]] = np.mean([kronecker(f.viable[each] for f in factors) for each in daughters], axis=0)
+        leaks[daughters[0]] = np.mean([leak(each) for each in daughters], axis=0)
+        founder[daughters[0]] = np.mean([kronecker(f.founder[each] for f in factors) for each in daughters], axis=0)
+    alive = kronecker(factor.alive for factor in factors)
+    clean = functools.reduce(np.add.outer, [factor.clean for factor in factors]).ravel()
+    return Factor(kernels, kernels, leaks, founder, alive[None], clean, ceiling)
 
 
-def require_seeded(factor: Factor, kind: Daughter, divisions: float) -> None:
+def require_seeded(factor: Factor, daughter: Daughter, divisions: float) -> None:
     """Refuse a time course that a class would win which is born too rarely for floating point.
 
     That takes survival factors with a valley between the founder and the best class.
     """
-    chain, leak, founder = factor.viable[kind], factor.leak[kind], factor.founder[kind]
+    chain, leak, founder = factor.viable[daughter], factor.leak[daughter], factor.founder[daughter]
+    if not founder.any():
+        return
     with np.errstate(divide="ignore"):
         costs = np.where(chain > 0, 1e-9 - np.log(chain / max(chain.max(), 1e-300)), 0)
     rarity = scipy.sparse.csgraph.dijkstra(
@@ -98,27 +136,70 @@ def require_seeded(factor: Factor, kind: Daughter, divisions: float) -> None:
 
 
 def mean_fitness(model: Model) -> float:
-    return _Generation(model, model.karyotype.copies).growth()
+    return lethal_growth(model.k, max(_Generation(model, model.karyotype.copies).log_kept_by_kind()))
 
 
 def census(model: Model, start: Sequence[int]) -> Course:
     generation = _Generation(model, start)
-    factors, shares = generation.factors, generation.shares()
-    if generation.is_product:
-        counts = [factor.counts @ part for factor, part in zip(factors, shares, strict=True)]
+    log_kept = generation.log_kept_by_kind()
+    if len(log_kept) == 1 or log_kept[DOUBLED] == -math.inf == max(log_kept):
+        counts, doubled = generation.counted(generation.settled(UNDOUBLED, generation.founders(UNDOUBLED))), 0.0
     else:
-        summed = [factor.counts.sum(axis=0, keepdims=True) for factor in factors]
-        counts = [along_axes([*summed[:g], f.counts, *summed[g + 1 :]], shares[0]) for g, f in enumerate(factors)]
+        counts, doubled = _with_doubled_cells(generation, log_kept)
     method = "product form" if generation.is_product else "whole distribution"
-    return at_infinity(model, generation.growth(), np.array(counts) * np.any(counts, axis=1).all(), method)
+    course = at_infinity(model, lethal_growth(model.k, max(log_kept)), counts * counts.any(axis=1).all(), method)
+    return course._replace(doubled=np.array([doubled]))
+
+
+def _with_doubled_cells(generation: _Generation, log_kept: list[float]) -> tuple[Array, float]:
+    """The counts, and the doubled share."""
+    lead = log_kept[DOUBLED] - log_kept[UNDOUBLED]
+    if lead > _TIE:
+        return generation.counted(generation.settled(DOUBLED, generation.founders(DOUBLED))), 1.0
+    undoubled = generation.settled(UNDOUBLED, generation.founders(UNDOUBLED))
+    failed = {factor: generation.failure(factor) @ shares for factor, shares in undoubled.items()}
+    if lead < -_TIE:
+        return _with_all_cohorts(generation, undoubled, failed, log_kept[UNDOUBLED])
+    # The kinds tie. Each generation adds a cohort that never falls behind, so in the end the doubled are all.
+    if generation.log_kept(DOUBLED, failed) < log_kept[DOUBLED] - _TIE:
+        raise AccuracyError("doubled and undoubled cells tie so closely that rounding would decide the steady state")
+    return generation.counted(generation.settled(DOUBLED, failed)), 1.0
+
+
+def _with_all_cohorts(
+    generation: _Generation, undoubled: dict[Factor, Array], failed: dict[Factor, Array], log_kept: float
+) -> tuple[Array, float]:
+    """Where the undoubled cells grow faster: they, and the doubled cohorts of every age that they have left behind."""
+    factors, repeats = list(generation.repeats), np.array(list(generation.repeats.values()))
+    log_growth = math.log(2) + log_kept
+    log_undoubled = repeats @ np.log([factor.alive @ undoubled[factor] for factor in factors])
+    kernels = np.array([generation.chain(factor, DOUBLED)[0] for factor in factors])
+    cohorts, alive = np.array([failed[factor] for factor in factors]), np.array([factor.alive for factor in factors])
+    log_size = generation.log_failed - log_growth - log_undoubled
+
+    mixed = np.array([undoubled[factor] / (factor.alive @ undoubled[factor]) for factor in factors])
+    doubled = 0.0  # for each undoubled cell
+    for _ in progress("steady state", range(_MAX_BLOCKS)):
+        for _ in range(_BLOCK):
+            living = (alive * cohorts).sum(axis=1)
+            if not living.all():
+                break
+            cohorts, log_size = cohorts / living[:, None], log_size + repeats @ np.log(living)
+            mixed, doubled = mixed + math.exp(log_size) * cohorts, doubled + math.exp(log_size)
+            cohorts = (kernels @ cohorts[..., None])[..., 0]
+            log_size += math.log(2) + generation.log_normal - log_growth
+        if not living.all() or math.exp(log_size) < 1e-18 * (1 + doubled):
+            return generation.counted(dict(zip(factors, mixed, strict=True))), doubled / (1 + doubled)
+    raise AccuracyError("doubled cells fall behind too slowly for a steady state to be summed")
 
 
 def fractions(model: Model) -> Array:
     """z(m), for fixed copies."""
     generation = _Generation(model, model.karyotype.copies)
-    tables = [factor.counts[n::-1] for factor, n in zip(generation.factors, model.karyotype.copies, strict=True)]
+    shares = generation.settled(UNDOUBLED, generation.founders(UNDOUBLED))
+    tables = [factor.counts[n::-1] for factor, n in zip(generation.groups, model.karyotype.copies, strict=True)]
     if generation.is_product:
-        cells = kronecker(map(np.matmul, tables, generation.shares()))
+        cells = kronecker(table @ shares[factor] for table, factor in zip(tables, generation.groups, strict=True))
     else:
-        cells = along_axes(tables, generation.shares()[0])
+        cells = along_axes(tables, shares[generation.factors[0]])
     return (cells / cells.sum()).reshape([len(table) for table in tables])

@@ -9,65 +9,50 @@ import numpy as np
 import scipy
 
 from qsym._helpers.progress import progress
-from qsym.errors import AccuracyError
 from qsym.model import Model
-from qsym.numeric.course import counts_shape
+from qsym.numeric.course import Counted, counts_shape
 from qsym.numeric.division.cell import require_kernels
 from qsym.numeric.division.strand import strand_kernel, strand_states
-from qsym.numeric.factored.factors import factors_of, rules_of
-from qsym.numeric.factored.lethal import require_seeded
-from qsym.numeric.factored.tally import founder
+from qsym.numeric.factored import generations
+from qsym.numeric.factored.factors import Rule, between, rules_of
+from qsym.numeric.factored.profile import NO_CELLS, founder
 from qsym.numeric.formulas import Array, Indices, line_of_copies
-from qsym.numeric.logarithms import log_of, log_powers, log_product
+from qsym.numeric.logarithms import log_of
 from qsym.schedule import Stage, widest
 
 MAX_DIVISIONS = 1e15
-_MAX_MORTAL_DIVISIONS = 1e9  # each division adds 1e-16 to the error
 
 
-def follow(stages: list[Stage], start: Sequence[int], divisions: Indices) -> tuple[Array, Array]:
-    """After each of the rising `divisions`: log P(viable); given that, [group, row of `Factor.counts`]."""
-    broad, later = widest(stage.model for stage in stages), divisions[divisions > 0]
-    log_chances = (_while_alive if broad.lethal else _by_chromosomes)(stages, start, later)
+def follow(stages: list[Stage], start: Sequence[int], divisions: Indices) -> Counted:
+    """After each of the rising `divisions`: the chance to be viable; given that, the shares."""
+    broad = widest(stage.model for stage in stages)
+    if broad.lethal:  # a line that can die ties a group's copies together
+        rules = [_first_daughters(rule) for rule in rules_of([stage.model for stage in stages])]
+        counted = generations.follow(stages, rules, start, divisions)
+        return counted._replace(log_viable=np.where(counted.log_viable > NO_CELLS, counted.log_viable, -np.inf))
+
+    log_chances = _by_chromosomes(stages, start, divisions[divisions > 0])
     log_none = log_chances[..., 0].copy()
     log_chances[..., 0] = -np.inf
     peaks = log_chances.max(axis=2, keepdims=True).clip(-1e299)
     chances = np.exp(log_chances - peaks)
-    by_group = log_of(chances.sum(axis=2)) + peaks[..., 0]
-    if not broad.lethal:  # a chance close to 1 is known better from its complement
-        by_group = np.where(log_none < -1, np.log1p(-np.exp(log_none.clip(max=-1))), by_group)
-    log_viable = by_group.sum(axis=1).clip(max=0)
+    # A chance close to 1 is known better from its complement.
+    complement = np.log1p(-np.exp(log_none.clip(max=-1)))
+    log_viable = np.where(log_none < -1, complement, log_of(chances.sum(axis=2)) + peaks[..., 0]).sum(axis=1)
     if divisions[0] == 0:
         log_viable = np.append(0 if all(start) else -np.inf, log_viable)
         chances = np.concatenate([founder(broad, start).shares[None], chances])
-    return log_viable, chances * chances[..., 1:].any(axis=2).all(axis=1)[:, None, None]
+    can_be_viable = chances[..., 1:].any(axis=2).all(axis=1)
+    return Counted(log_viable, chances * can_be_viable[:, None, None], np.zeros(len(divisions)))
 
 
-def _while_alive(stages: list[Stage], start: Sequence[int], divisions: Indices) -> Array:
-    """[division, group, count], as logarithms. A line that can die ties a group's copies together."""
-    if divisions.max(initial=0) > _MAX_MORTAL_DIVISIONS:
-        raise AccuracyError(f"with death, rounding limits a lineage to {_MAX_MORTAL_DIVISIONS:.0e} divisions")
-    models = list(dict.fromkeys(stage.model for stage in stages))
-    firsts = {model: next(iter(rule)) for model, rule in zip(models, rules_of(models), strict=True)}
-    by_model = factors_of(models, start, list(dict.fromkeys(firsts.values())))
-    by_group, followed = list(zip(*by_model, strict=True)), {}
-    for factors in progress("lineage", dict.fromkeys(by_group)):
-        own, parts = dict(zip(models, factors, strict=True)), []
-        state, log_size = log_of(factors[0].founder[firsts[models[0]]])[:, None], 0.0
-        for model, before, last, following in stretches(stages, divisions):
-            factor = own[model]
-            if model.survival is not None:
-                require_seeded(factor, firsts[model], last)
-            exponents = np.append(before, last)
-            later, offsets = log_powers(
-                log_of(factor.viable[firsts[model]]), state.repeat(len(exponents), 1), exponents
-            )
-            counted = log_product(log_of(factor.counts), later[:, :-1])
-            parts.append(counted.T + offsets[:-1, None] + log_size)
-            state = log_product(log_of(factor.viable[firsts[following]]), later[:, -1:])
-            log_size += offsets[-1]
-        followed[factors] = np.concatenate(parts)
-    return np.stack([followed[factors] for factors in by_group], axis=1)
+def _first_daughters(rule: Rule) -> Rule:
+    """A failed division's one cell counts as the first daughter."""
+    firsts = {}
+    for parent, kind in dict.fromkeys((each.parent, each.kind) for each in rule):
+        daughters = between(rule, parent, kind)
+        firsts[next(iter(daughters))] = sum(daughters.values()) / (2 if parent == kind else 1)
+    return firsts
 
 
 def _by_chromosomes(stages: list[Stage], start: Sequence[int], divisions: Indices) -> Array:

@@ -14,9 +14,11 @@ from qsym._helpers.progress import progress
 from qsym.errors import TooLargeError
 from qsym.model import Model
 from qsym.numeric.course import Course
-from qsym.numeric.factored.factors import factors_of, rules_of
+from qsym.numeric.factored import generations
+from qsym.numeric.factored.factors import daughters_are_alike, factors_of, rules_of
 from qsym.numeric.factored.lethal import require_seeded
-from qsym.numeric.factored.tally import Tally, founder
+from qsym.numeric.factored.profile import founder
+from qsym.numeric.factored.tally import Tally
 from qsym.numeric.formulas import Array, Indices
 from qsym.numeric.linear import one_thread
 from qsym.numeric.series import most_steps
@@ -29,18 +31,20 @@ _BLOCK_VALUES, _BLOCK_WORK = 300_000, 2e8
 
 def suits(model: Model) -> bool:
     if model.lethal:
-        return len(rules_of([model])[0]) == 1
+        return daughters_are_alike([model])
     lesions_are_harmless = model.repair == 1 or (model.p == 0.5 and min(model.tolerances) == math.inf)
     return model.landscape is None and (model.mu == 0 or (lesions_are_harmless and not model.finite_length))
 
 
 def census(model: Model, start: Sequence[int], times: Array) -> Course:
-    kind = next(iter(rules_of([model])[0]))
-    (factors,) = factors_of([model], start, [kind])
+    if model.doubling:
+        return generations.census_in_time(model, start, times)
+    daughter = next(iter(rules_of([model])[0]))
+    (factors,) = factors_of([model], start, [daughter])
     width = len(factors[0].counts)
     repeats = Counter(factors)
     # Each column holds what a class gives: its cells by viable copies, then the classes that it hands on.
-    matrices = [np.vstack([f.counts, f.viable[kind]]).T for f in repeats]
+    matrices = [np.vstack([f.counts, f.viable[daughter]]).T for f in repeats]
     work = sum(matrix.size + _WORK_PER_GROUP for matrix in matrices) + len(repeats) * width
     steps = most_steps(min(2 * model.k * times.max(), MAX_WORK))
     if steps * work > MAX_WORK:
@@ -48,20 +52,20 @@ def census(model: Model, start: Sequence[int], times: Array) -> Course:
             f"times up to {times.max():g} are past this model's limit of {MAX_WORK / work / 2 / model.k:.2g}"
         )
     for factor in repeats if model.survival is not None else ():
-        require_seeded(factor, kind, steps)
+        require_seeded(factor, daughter, steps)
     entries, classes = np.concatenate([m.ravel() for m in matrices]), np.array([len(m) for m in matrices])
-    state, weights = np.concatenate([f.founder[kind] for f in repeats]), np.array(list(repeats.values()), float)
+    state, weights = np.concatenate([f.founder[daughter] for f in repeats]), np.array(list(repeats.values()), float)
     places = {factor: place for place, factor in enumerate(repeats)}
     order = [places[factor] for factor in factors]
 
     first = founder(model, start)
     distinct = first._replace(shares=first.shares[np.unique(order, return_index=True)[1]])
-    tally, log_size = Tally(model, model, distinct, times), first.log_viable
+    tally, log_size = Tally(model, distinct, times), 0.0 if all(start) else -math.inf
     block = int(max(1, min(steps // 12 + 32, _BLOCK_VALUES // (len(repeats) * width), _BLOCK_WORK // work)))
     with one_thread():
         for _ in progress("census", range(0, steps + 1, block)):
             log_viable, shares = np.empty(block), np.zeros((block, len(repeats), width))
-            _generations(entries, classes, weights, state, log_viable, shares)
+            _fill_in(entries, classes, weights, state, log_viable, shares)
             log_viable = log_size + log_viable.cumsum()
             tally.add(log_viable, shares)
             log_size = log_viable[-1]
@@ -73,9 +77,7 @@ def census(model: Model, start: Sequence[int], times: Array) -> Course:
 
 
 @kernel()
-def _generations(
-    entries: Array, classes: Indices, repeats: Array, state: Array, log_growth: Array, shares: Array
-) -> None:
+def _fill_in(entries: Array, classes: Indices, repeats: Array, state: Array, log_growth: Array, shares: Array) -> None:
     """Fill in each step's log growth and `shares`. A group's `state` is what one viable cell hands on."""
     width = shares.shape[2]
     result = np.empty(width + classes.max())

@@ -1,76 +1,50 @@
-"""From the viable cells after each step of `series`, to a census. On the single peak, Λ = k."""
+"""The census of one model's product form, summed as the generations stream by. On the single peak, Λ = k."""
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from qsym._helpers.jit import kernel
 from qsym.model import Model
-from qsym.numeric.course import Course, certain, split_counts
+from qsym.numeric.course import Course, split_counts
+from qsym.numeric.factored.profile import Standing
 from qsym.numeric.formulas import Array
 from qsym.numeric.series import Mixture
 
 
-class Standing(NamedTuple):
-    """The population at one time."""
-
-    log_cells: float
-    log_viable: float
-    shares: Array
-    """[group, row of `Factor.counts`], among the viable cells."""
-
-
-def founder(model: Model, start: Sequence[int]) -> Standing:
-    shares = np.hstack(
-        [certain(model, counts) for counts in (start, model.karyotype.copies)[: 1 + model.changes_copies]]
-    )
-    return Standing(0.0, 0.0 if all(start) else -math.inf, shares / shares[0].sum())
-
-
 class Tally:
-    """The `first` population is step 0. `broad` is the model whose counts the shares have."""
+    """The `first` population is step 0."""
 
-    def __init__(self, model: Model, broad: Model, first: Standing, times: Array) -> None:
-        self._k, self._broad, self._shape, self._spans = model.k, broad, first.shares.shape, 2 * model.k * times
+    def __init__(self, model: Model, first: Standing, times: Array) -> None:
+        self._model, self._shape, self._spans = model, first.shares.shape, 2 * model.k * times
         self._viable, self._cells = Mixture(self._spans, first.shares.size), Mixture(self._spans, 2)
-        self._viable.add(np.array([first.log_viable]), first.shares.reshape(1, -1))
-        self._log_cells, self._log_viable = first.log_cells, first.log_viable
+        self._log_cells, self._log_viable = first.log_cells, first.log_viable if first.log_viable == 0 else -math.inf
+        self._viable.add(np.array([self._log_viable]), first.shares.reshape(1, -1))
 
     def add(self, log_viable: Array, shares: Array) -> None:
         """The number of viable cells after each of some more steps, and their [step, group, count]."""
         self._viable.add(log_viable, shares.reshape(len(shares), -1))
         # All cells are counted a step behind, together with the growth that the step then brings.
         logs = np.append(self._log_viable, log_viable)
-        log_cells = logs if self._broad.lethal else _all_cells(self._log_cells, logs[:-1], self._k)
+        log_cells = logs if self._model.lethal else _all_cells(self._log_cells, logs[:-1], self._model.k)
         growth = np.expm1(np.diff(log_cells.clip(-1e300)))
         self._cells.add(log_cells[:-1], np.column_stack([np.ones(len(growth)), growth]))
         self._log_cells, self._log_viable = log_cells[-1], logs[-1]
 
-    def is_complete(self, digits: float = 17) -> bool:
-        return self._cells.is_complete(digits) and self._viable.is_complete(digits)
+    def is_complete(self) -> bool:
+        return self._cells.is_complete() and self._viable.is_complete()
 
     def course(self, method: str) -> Course:
         counted, cells = self._viable.totals.reshape(-1, *self._shape), self._cells.totals[:, 0]
         log_growth = np.log(cells) + self._cells.log_scales - self._spans / 2
-        if self._broad.lethal:
-            viable, fitness = np.ones(len(cells)), self._k * (1 + 2 * self._cells.totals[:, 1] / cells)
+        if self._model.lethal:
+            viable, fitness = np.ones(len(cells)), self._model.k * (1 + 2 * self._cells.totals[:, 1] / cells)
         else:
             viable = counted[:, 0].sum(axis=1) / cells * np.exp(self._viable.log_scales - self._cells.log_scales)
             viable = viable.clip(0, 1)
-            fitness = 1 + (self._k - 1) * viable
-        viable_copies, copies = split_counts(self._broad, counted.clip(0))
+            fitness = 1 + (self._model.k - 1) * viable
+        viable_copies, copies = split_counts(self._model, counted.clip(0))
         return Course(fitness, viable, log_growth, viable_copies, method, 0.0, copies)
-
-    def last(self) -> Standing:
-        """At the last time."""
-        counted, half = self._viable.totals[-1].reshape(self._shape), self._spans[-1] / 2
-        viable = counted[0].sum()
-        log_cells = math.log(self._cells.totals[-1, 0]) + self._cells.log_scales[-1] - half
-        if not viable > 0:
-            return Standing(log_cells, -math.inf, counted)
-        return Standing(log_cells, math.log(viable) + self._viable.log_scales[-1] - half, counted / viable)
 
 
 @kernel()

@@ -12,7 +12,7 @@ from qsym.numeric.closed_form import landscape, lethal
 from qsym.numeric.course import Course, during, joined, of_fractions
 from qsym.numeric.division.cell import CellDivision, RateDiagram, cells_by_dead_copies, require_kernels
 from qsym.numeric.division.group import build_groups, founder_class, group_classes, require_classes
-from qsym.numeric.division.rates import class_rates, class_survival
+from qsym.numeric.division.rates import class_dosage, class_rates, class_survival
 from qsym.numeric.division.strand import daughters, neglected_chance
 from qsym.numeric.formulas import Array, Indices
 from qsym.numeric.linear import along_axes, one_thread
@@ -59,7 +59,7 @@ def _greatest_log_growth(stages: list[Stage], start: Sequence[int]) -> float:
     (_, duration, model), *later = stages
     if later or model.finite_length or not all(start):
         return sum(stage.model.greatest_rate * (stage.end - stage.begin) for stage in stages)
-    if model.landscape is None and model.survival is None:
+    if model.landscape is None and model.survival is None and not model.dosage:
         return -math.inf  # there is no valley, so the winner is present from the start
     winner = lethal.best_viable if model.lethal else landscape.winner
     return winner(founded_by(model, start))[0] * duration
@@ -100,7 +100,8 @@ class _Cells:
         divisions = [CellDivision(self._diagram, kernels) for kernels in groups]
         size, rates = divisions[0].size, class_rates(model).ravel()
         survival = class_survival(model).ravel()
-        level_rates, level_survival = np.empty((2, len(self._diagram.levels)))
+        level_rates, level_survival, level_dosage = np.empty((3, len(self._diagram.levels)))
+        level_dosage[self._levels] = class_dosage(model).ravel()
         level_rates[self._levels], level_survival[self._levels] = rates, survival
 
         born = [division.level * size + division.child for division in divisions]
@@ -118,6 +119,7 @@ class _Cells:
         dividing = np.append(level_rates[levels], rates) / rates.max()
         waiting, newborn = 1 - dividing, places(born)
         weights = dividing[: bounds[-1]] * np.repeat([counts.get(q, 0) for q in chances], np.diff(bounds))
+        weights *= level_dosage[levels]
 
         living = np.concatenate([*(level_survival[division.level] for division in divisions), survival])
         # Daughters that live, less divisions.
@@ -149,12 +151,14 @@ class _Cells:
 
 
 def _told_apart(models: Sequence[Model]) -> Array:
-    """Numbers for the classes, which are equal where rates and survival are equal in every model."""
+    """Numbers for the classes, which are equal where rates, survival and dosage are equal in every model."""
 
     def refined(labels: Array, rates: Array) -> Array:
         return np.unique(labels + 1j * rates, return_inverse=True)[1].reshape(rates.shape).astype(float)
 
-    tables = (
-        table(model) for model in dict.fromkeys(models) for table in (class_rates, class_survival)[: 1 + model.lethal]
-    )
+    tables = []
+    for model in dict.fromkeys(models):
+        tables += (
+            [class_rates(model), class_survival(model), class_dosage(model)] if model.lethal else [class_rates(model)]
+        )
     return functools.reduce(refined, tables)

@@ -9,42 +9,65 @@ minimise |Dx|² Σ_v 1/worth². A class that is rare but has a great future then
 import numpy as np
 
 from qsym.errors import AccuracyError
-from qsym.numeric.factored.compressed.tensor_train import Product, Train, sums
+from qsym.numeric.factored.compressed import tensor_train as tt
+from qsym.numeric.factored.compressed.tensor_train import Product, Scaled, Sum, Train
 from qsym.numeric.formulas import Array
 
-_LEAST_CUT = 1e-15  # as a share of the whole; below it, rounding decides
-_RESERVE = 2.0  # weight kept, over all groups, for classes that are empty as yet
+# As a share of the whole. A smaller cut would be lost in the rounding of floats, and its promise would be empty.
+_LEAST_CUT = 1e-15
+# The weight kept, over all groups, for classes that are empty as yet. Without it their scales would grow without bound,
+# and the first cells to reach them would swamp the norm.
+_RESERVE = 2.0
+# Scales that were fitted to other cells may take so many rounds to fit these. Without a limit, a refusal would hang.
+_MOST_FITS = 6
+# The scales are fitted again once the least worth has fallen to this share. Stale scales cost rank, but no accuracy.
+_STALE = 0.7
 
 
 class Norm:
-    """The scales, and the greatest `cut` that moves no aim by more than its `tolerance`."""
+    """Rounds the cells of one kind, so that no aim moves by more than `tolerance` of itself."""
 
     def __init__(self, first_aim: Product, tolerance: float) -> None:
         self.scales = [weights.clip(1e-100 * weights.max()) for weights in first_aim]
-        self.tolerance, self.cut = tolerance, 0.0
+        self.tolerance, self._fitted_worth, self._unfitted = tolerance, 1.0, 0
 
-    def unit(self, weights: Product) -> list[Array]:
-        """Products of weights, with |v/D| = 1 in every group. Sums by these neither overflow nor underflow."""
-        pairs = zip(weights, self.scales, strict=True)
+    def rounded(self, total: Sum, aims: Product) -> Scaled | None:
+        """`aims` has [aim, class] for each group, and concerns the first column. None if that holds no cell."""
+        for _ in range(_MOST_FITS):
+            unit_aims = self._unit(aims)
+            worths = np.abs(tt.weighted_sums(total, unit_aims)[:, 0])
+            if not worths.any():
+                return None
+            train = tt.rounded(total, self.scales, self.tolerance * worths.min())
+            worths = (worths / np.linalg.norm(train[-1][..., 0] * self.scales[-1])).clip(1e-300)
+            is_sound = self.tolerance * worths.min() > _LEAST_CUT
+            self._unfitted += 1
+            if not is_sound or worths.min() < _STALE * self._fitted_worth or self._unfitted > 5:
+                self._fit(train, unit_aims, worths)
+            if is_sound:
+                return Scaled(train, total.log_size)
+        raise AccuracyError("a class that matters is too rare to be told from rounding error")
+
+    def _unit(self, aims: Product) -> list[Array]:
+        """The aims with |v/D| = 1 in every group. Sums by these neither overflow nor underflow."""
+        pairs = zip(aims, self.scales, strict=True)
         return [rows / np.sqrt(((rows / scale) ** 2).sum(axis=-1, keepdims=True)) for rows, scale in pairs]
 
-    def adapt(self, train: Train, aims: Product, mixtures: Array) -> None:
-        """Improve the scales for some `mixtures` [column, mixture] of a train that was just rounded in this norm."""
-        aims = self.unit(aims)
-        worth = np.abs(sums(train, aims) @ mixtures).min(axis=1).clip(1e-300)
-        right = mixtures @ mixtures.T
+    def _fit(self, train: Train, unit_aims: Product, worths: Array) -> None:
+        """Improve each group's scales in turn, for a train that was just rounded. `worths` are for |Dx| = 1."""
+        columns = train[-1].shape[2]
+        beyond = np.diag(np.eye(columns)[0]) / np.linalg.norm(train[-1][..., 0] * self.scales[-1]) ** 2
         for g in reversed(range(len(train))):
             scale = self.scales[g]
             core = (train[g] * scale[:, None]).transpose(1, 0, 2)
-            squares = core @ right @ core.transpose(0, 2, 1)
-            mass = np.trace(squares, axis1=1, axis2=2).clip(0)
-            need = (worth.min() / worth) ** 2 @ (aims[g] / scale) ** 2 + 1e-200
+            squares = core @ beyond @ core.transpose(0, 2, 1)
+            mass = np.trace(squares, axis1=1, axis2=2).clip(0)  # each class's part of |Dx|²
+            need = (worths.min() / worths) ** 2 @ (unit_aims[g] / scale) ** 2 + 1e-200  # and of Σ 1/worth²
             share = np.sqrt(mass * need)
             change = np.sqrt(need / (share / share.sum() + _RESERVE / len(train) / len(scale)))
             change /= np.sqrt(mass @ change**2)
-            worth /= np.linalg.norm(aims[g] / (scale * change), axis=1)
-            right = squares.T @ change**2
-            self.scales[g] = (scale * change).clip(1e-140)
-        self.cut = self.tolerance * worth.min()
-        if not self.cut > _LEAST_CUT:
-            raise AccuracyError("a class that matters is too rare to be told from rounding error")
+            worths = worths / np.linalg.norm(unit_aims[g] / (scale * change), axis=1)
+            beyond = squares.T @ change**2
+            scale = scale * change
+            self.scales[g] = (scale / scale.max()).clip(1e-140) * scale.max().clip(1e-100, 1e100)
+        self._fitted_worth, self._unfitted = worths.min(), 0

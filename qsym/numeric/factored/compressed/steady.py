@@ -17,7 +17,7 @@ from qsym.numeric.closed_form import peak
 from qsym.numeric.course import Course, at_infinity
 from qsym.numeric.division.group import group_classes
 from qsym.numeric.factored.compressed import tensor_train as tt
-from qsym.numeric.factored.compressed.cohorts import Cohorts
+from qsym.numeric.factored.compressed.births import Births
 from qsym.numeric.factored.compressed.norm import Norm
 from qsym.numeric.factored.factors import Factor, factors_of, rules_of
 from qsym.numeric.formulas import Array
@@ -59,26 +59,26 @@ def _solve(model: Model) -> _Solution:
         raise TooLargeError(f"a group has {classes:,} classes, past the compressed steady state's {MAX_CLASSES:,}")
     copies = model.karyotype.copies
     (factors,) = factors_of([model], copies, list(rules_of([model])[0]))
-    cohorts = Cohorts(model, factors, rules_of([model]))
+    births = Births(factors, rules_of([model])[0])
     # Many groups can sustain each other in a state that is not the fittest, so every likely one is tried.
     kept = {(1,) * len(copies), peak.best_viable(model)[1], *[copies] * (model.p > 0.5 and model.repair < 1)}
-    starts = [*map(cohorts.staying, sorted(kept)), np.tile(cohorts.feed[0] == 0, (len(copies), 1)) * 1.0]
+    starts = [*map(births.staying, sorted(kept)), np.tile(births.of_viable == 0, (len(copies), 1)) * 1.0]
     with one_thread():
-        guesses = [_guess(model, factors, cohorts, chances) for chances in starts]
+        guesses = [_guess(model, factors, births, chances) for chances in starts]
         least = _RIVAL * max(guess.growth for guess in guesses)
         rivals = {round(guess.growth / model.k, 6): guess for guess in guesses if guess.growth >= least}
-        return max((_refine(model, factors, cohorts, guess) for guess in rivals.values()), key=lambda s: s.growth)
+        return max((_refine(model, factors, births, guess) for guess in rivals.values()), key=lambda s: s.growth)
 
 
-def _growth(cohorts: Cohorts, chances: Array) -> float:
+def _growth(k: float, births: Births, chances: Array) -> float:
     """The Euler-Lotka equation, for births that come through each product with these chances."""
 
     def excess(growth: float) -> float:
-        return float(cohorts.weights(growth) @ chances - 1)
+        return float(births.weights(k, growth) @ chances - 1)
 
     if excess(0) <= 0:
         return 0.0
-    return scipy.optimize.brentq(excess, 0, 2 * cohorts.rates[0], xtol=1e-15)
+    return scipy.optimize.brentq(excess, 0, 2 * k, xtol=1e-15)
 
 
 def _ladder(kernel: Array) -> list[Array]:
@@ -103,35 +103,34 @@ def _ends(ladder: list[Array]) -> tuple[Array, Array]:
     return left / (left @ right), right
 
 
-def _guess(model: Model, factors: list[Factor], cohorts: Cohorts, chances: Array) -> _Guess:
-    growth = max(_growth(cohorts, chances.prod(axis=0)), 1)
+def _guess(model: Model, factors: list[Factor], births: Births, chances: Array) -> _Guess:
+    growth = max(_growth(model.k, births, chances.prod(axis=0)), 1)
     for _ in progress("steady state, first guess", range(_MAX_CYCLES)):
-        kernels = dict(zip(factors, cohorts.mean_field(chances, max(growth, 1)), strict=True))
+        kernels = dict(zip(factors, births.mean_field(births.weights(model.k, max(growth, 1)), chances), strict=True))
         ladders = {factor: _ladder(kernel) for factor, kernel in kernels.items()}
         ends = [_ends(ladders[factor]) for factor in factors]
         chances = np.array(
-            [left @ matrices @ right for (left, right), matrices in zip(ends, cohorts.kernels, strict=True)]
+            [left @ matrices @ right for (left, right), matrices in zip(ends, births.kernels, strict=True)]
         )
-        last, growth = growth, _growth(cohorts, chances.prod(axis=0))
+        last, growth = growth, _growth(model.k, births, chances.prod(axis=0))
         if abs(growth - last) < 1e-8 * model.k:
             break
     return _Guess(growth, [ladders[factor] for factor in factors])
 
 
-def _refine(model: Model, factors: list[Factor], cohorts: Cohorts, guess: _Guess) -> _Solution:
+def _refine(model: Model, factors: list[Factor], births: Births, guess: _Guess) -> _Solution:
     lefts, rights = zip(*map(_ends, guess.ladders), strict=True)
     # A generation's chances are measured by the births' long-time value.
-    values = [np.vstack([left, left @ kernels]) for left, kernels in zip(lefts, cohorts.kernels, strict=True)]
-    norm, one = Norm(lefts, _TOLERANCES[0]), np.ones(1)
-    train = tt.of_products([rights], one[None], norm.scales)
+    values = [np.vstack([left, left @ kernels]) for left, kernels in zip(lefts, births.kernels, strict=True)]
+    norm, aims = Norm(lefts, _TOLERANCES[0]), [left[None] for left in lefts]
+    train = [right[None, :, None] for right in rights]
     growth = guess.growth
     for cycle in progress("steady state", range(_MAX_CYCLES)):
         norm.tolerance, rates = _TOLERANCES[min(cycle, len(_TOLERANCES) - 1)], [growth]
         for rung in [-1, *range(max(map(len, guess.ladders))), -1]:
-            norm.adapt(train, [value[:1] for value in values], one[None])
-            size, *chances = tt.sums(train, values)[:, 0]
-            rates.append(growth := _growth(cohorts, np.array(chances) / size))
-            stacks, weights = tt.with_images(train, cohorts.kernels), cohorts.weights(growth)
+            size, *chances = tt.weighted_sums(tt.Scaled(train, 0).as_sum(), values)[:, 0]
+            rates.append(growth := _growth(model.k, births, np.array(chances) / size))
+            stacks, weights = tt.images(train, births.kernels, True), births.weights(model.k, growth)
             if rung < 0:  # a plain generation
                 mixtures = np.append(0, weights)
             else:
@@ -140,9 +139,11 @@ def _refine(model: Model, factors: list[Factor], cohorts: Cohorts, guess: _Guess
                     np.concatenate([stack[:1], power @ stack]) for stack, power in zip(stacks, powers, strict=True)
                 ]
                 mixtures = np.append(1, _OVERSHOOT * 2**rung * np.append(-1, weights))
-            train = tt.rounded_sum(stacks, mixtures[:, None, None] / size, norm.scales, norm.cut)
+            if not (cells := norm.rounded(tt.Sum(stacks, mixtures[:, None, None] / size), aims)):
+                raise AccuracyError("viable cells are too rare to be counted")
+            train = cells.train
         if cycle >= len(_TOLERANCES) and np.ptp(rates) < _ACCEPTED * model.k:
-            parts = tt.marginals(train, [factor.counts.sum(axis=0) for factor in factors], one)
+            parts = tt.marginals(train, [factor.alive for factor in factors])
             counts = np.array([factor.counts @ part for factor, part in zip(factors, parts, strict=True)])
             return _Solution(growth, counts.clip(0))
     raise AccuracyError("the compressed steady state did not converge, since states tie too closely")

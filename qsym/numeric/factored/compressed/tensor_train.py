@@ -1,12 +1,14 @@
 """Vectors over all classes of a cell, held as a tensor train (Oseledets, SIAM J. Sci. Comput. 33, 2295, 2011).
 
 A *train* has a core [left, class, right] for each group. Multiplied out along the groups it is a matrix with a row
-for each class of the cell and a column for each value of the last core's right index: a few vectors.
-A *product* is a Kronecker product, held as one vector or matrix for each group.
+for each class of the cell and a *column* for each value of the last core's right index: a few vectors. The sizes of the
+other left and right indices are its *ranks*. A *product* is a Kronecker product, held as one array for each group.
 """
 
 import functools
+import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
@@ -16,49 +18,94 @@ from qsym.numeric.formulas import Array
 
 MAX_RANK = 200
 MAX_CORE_ENTRIES = 5_000_000
+_NOISE = 4e-16  # as a share of a core; a direction that weighs less is rounding error
 
 Train = list[Array]
 Product = Sequence[Array]
 
 
-def of_products(products: Sequence[Product], columns: Array, scales: Product) -> Train:
-    """Sums of products of vectors, by `columns` [product, column], in the form that `rounded_sum` gives."""
-    stacks = [np.array(vectors)[:, None, :, None] for vectors in zip(*products, strict=True)]
-    return rounded_sum(stacks, columns[:, None], scales, 0)
+class Scaled(NamedTuple):
+    """A train times exp(`log_size`)."""
+
+    train: Train
+    log_size: float
+
+    @property
+    def rank(self) -> int:
+        return max(len(core) for core in self.train)
+
+    def as_sum(self, log_weight: float = 0) -> "Sum":
+        columns = self.train[-1].shape[2]
+        return Sum([core[None] for core in self.train], np.eye(columns)[None], self.log_size + log_weight)
 
 
-def with_images(train: Train, kernels: Product) -> Train:
-    """Cores [train, left, class, right] of the train itself, then of its image under each of some products."""
+class Sum(NamedTuple):
+    """Several trains of the same ranks that are yet to be added up, times exp(`log_size`)."""
+
+    stacks: list[Array]
+    """For each group, [train, left, class, right]."""
+    mixtures: Array
+    """[train, its column, the sum's column]."""
+    log_size: float = 0.0
+
+
+def of_products(products: Sequence[Product], columns: Array) -> Sum:
+    """Products of vectors, by `columns` [product, column]."""
+    return Sum([np.array(vectors)[:, None, :, None] for vectors in zip(*products, strict=True)], columns[:, None])
+
+
+def images(train: Train, kernels: Product, with_itself: bool) -> list[Array]:
+    """The stacks of the train's images under some products of `kernels`, after the train itself if that is wanted."""
     stacks = []
     for core, matrices in zip(train, kernels, strict=True):
         left, classes, right = core.shape
-        images = matrices.reshape(-1, classes) @ core.transpose(1, 0, 2).reshape(classes, -1)
-        stack = np.empty((len(matrices) + 1, *core.shape))
-        stack[0], stack[1:] = core, images.reshape(-1, classes, left, right).transpose(0, 2, 1, 3)
-        stacks.append(stack)
+        moved = matrices.reshape(-1, classes) @ core.transpose(1, 0, 2).reshape(classes, -1)
+        moved = moved.reshape(-1, classes, left, right).transpose(0, 2, 1, 3)
+        stacks.append(np.concatenate([core[None], moved]) if with_itself else moved)
     return stacks
 
 
-def rounded_sum(stacks: Train, mixtures: Array, scales: Product, cut: float) -> Train:
-    """Sums of the vectors of several trains, by `mixtures` [train, its column, new column], at a low rank.
+def joined(sums: Sequence[Sum]) -> Sum:
+    """One sum of all their trains, which zeros bring to the same ranks."""
+    if len(sums) == 1:
+        return sums[0]
+    log_size = max(each.log_size for each in sums)
+    mixtures = [each.mixtures * math.exp(each.log_size - log_size) for each in sums]
+    return Sum(
+        [_stacked(parts) for parts in zip(*(each.stacks for each in sums), strict=True)], _stacked(mixtures), log_size
+    )
+
+
+def _stacked(parts: Sequence[Array]) -> Array:
+    shape = [max(sizes) for sizes in zip(*(part.shape[1:] for part in parts), strict=True)]
+    whole, row = np.zeros([sum(map(len, parts)), *shape]), 0
+    for part in parts:
+        whole[(slice(row, row + len(part)), *map(slice, part.shape[1:]))] = part
+        row += len(part)
+    return whole
+
+
+def rounded(total: Sum, scales: Product, cut: float) -> Train:
+    """The sum as one train of low rank, without its `log_size`.
 
     Between two groups, at most `cut` is dropped, in the Euclidean norm after multiplying by `scales`. So
     multiplied, every core but the last has orthonormal columns.
     """
-    trains = len(mixtures)
-    stacks = [stack * scale[:, None] for stack, scale in zip(stacks, scales, strict=True)]
-    # Everything right of each cut, in an orthonormal basis that is never written out.
-    rights = [mixtures]
+    trains = len(total.mixtures)
+    stacks = [stack * scale[:, None] for stack, scale in zip(total.stacks, scales, strict=True)]
+    # From the right: all that lies beyond each group, in an orthonormal basis that is never written out.
+    beyond = [total.mixtures]
     for stack in stacks[:0:-1]:
-        rows = stack.reshape(trains, -1, stack.shape[3]) @ rights[-1]
-        rights.append(_triangle(rows.reshape(trains * stack.shape[1], -1).T).T.reshape(trains, stack.shape[1], -1))
-    train, left = [], np.ones((trains, 1, 1))
-    for stack, right, scale in zip(stacks, reversed(rights), scales, strict=True):
-        rows = (left @ stack.reshape(trains, stack.shape[1], -1)).reshape(trains, -1, stack.shape[3])
+        rows = stack.reshape(trains, -1, stack.shape[3]) @ beyond[-1]
+        beyond.append(_triangle(rows.reshape(trains * stack.shape[1], -1).T).T.reshape(trains, stack.shape[1], -1))
+    # From the left: keep each group's main directions, and pass on how every train lies in them.
+    train, passed_on = [], np.ones((trains, 1, 1))
+    for stack, right, scale in zip(stacks, reversed(beyond), scales, strict=True):
+        rows = (passed_on @ stack.reshape(trains, stack.shape[1], -1)).reshape(trains, -1, stack.shape[3])
         core = (rows @ right).sum(axis=0)
-        if right is not mixtures:
+        if right is not total.mixtures:
             core = _main_columns(core, cut)
-            left = core.T @ rows
+            passed_on = core.T @ rows
         train.append(core.reshape(-1, len(scale), core.shape[1]) / scale[:, None])
     return train
 
@@ -77,27 +124,43 @@ def _triangle(matrix: Array) -> Array:
 def _main_columns(matrix: Array, cut: float) -> Array:
     """Orthonormal columns that span the matrix to within `cut`, by QR with pivoting."""
     packed, _, reflectors, *_ = lapack.dgeqp3(matrix, lwork=40 * matrix.shape[1] + 40)
-    rank = max(1, int(np.count_nonzero(np.abs(packed.diagonal()) > cut)))
+    weights = np.abs(packed.diagonal())
+    rank = max(1, int(np.count_nonzero(weights > max(cut, _NOISE * weights[0]))))
     if rank > MAX_RANK or rank * len(matrix) > MAX_CORE_ENTRIES:
         raise AccuracyError(f"this population does not compress to a rank below {min(rank, MAX_RANK)}")
     return lapack.dorgqr(packed[:, :rank], reflectors[:rank], lwork=40 * rank)[0]
 
 
-def sums(train: Train, weights: Product) -> Array:
-    """[product, column]: the weighted sums of the train's vectors, for a few products of weights at once."""
-    left = np.ones((len(weights[0]), 1, 1))
-    for core, rows in zip(train, weights, strict=True):
-        left = left @ (rows @ core).transpose(1, 0, 2)
-    return left[:, 0]
+def weighted_sums(total: Sum, weights: Product) -> Array:
+    """[product, column]: the sum's vectors under a few products of weights, without its `log_size`."""
+    left = np.ones((len(total.mixtures), len(weights[0]), 1, 1))
+    for stack, rows in zip(total.stacks, weights, strict=True):
+        left = left @ (rows @ stack).transpose(0, 2, 1, 3)
+    return (left[:, :, 0] @ total.mixtures).sum(axis=0)
 
 
-def marginals(train: Train, weights: Product, mixture: Array) -> list[Array]:
-    """For each group, by class: the weighted sum over all other groups, of one `mixture` of the columns."""
-    rights = [mixture]
-    opened = []
+def normalised(cells: Scaled, weights: Product) -> Scaled | None:
+    """The same cells, with a first column whose weighted sum is 1; or None if it is not above 0.
+
+    Each core is scaled, so that no partial sum along the groups overflows.
+    """
+    train, left, log_size = [], np.ones(1), cells.log_size
+    for core, weight in zip(cells.train, weights, strict=True):
+        left = left @ (weight @ core)
+        size = left[0] if len(train) == len(weights) - 1 else math.sqrt(left @ left)
+        if not size > 1e-290:
+            return None
+        train.append(core / size)
+        left, log_size = left / size, log_size + math.log(size)
+    return Scaled(train, log_size)
+
+
+def marginals(train: Train, weights: Product) -> list[Array]:
+    """For each group, by class: the first column's weighted sum over all other groups."""
+    right, opened = np.eye(train[-1].shape[2])[0], []
     for core, weight in zip(reversed(train), reversed(weights), strict=True):
-        opened.append(core @ rights[-1])
-        rights.append(opened[-1] @ weight)
+        opened.append(core @ right)
+        right = opened[-1] @ weight
     left, result = np.ones(1), []
     for core, weight, rest in zip(train, weights, reversed(opened), strict=True):
         result.append(left @ rest)

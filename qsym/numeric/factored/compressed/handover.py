@@ -1,0 +1,88 @@
+"""From the end of one stage to the beginning of the next: the daughters that the standing cells are yet to have."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from qsym.errors import AccuracyError
+from qsym.numeric.factored.compressed import tensor_train as tt
+from qsym.numeric.factored.compressed.clocks import Clock
+from qsym.numeric.factored.compressed.norm import Norm
+from qsym.numeric.factored.compressed.plan import LEAST_VALUE, Plan
+from qsym.numeric.factored.compressed.step import Waiting
+from qsym.numeric.factored.compressed.tensor_train import Product, Scaled, Sum
+from qsym.numeric.factored.compressed.walk import Walk
+from qsym.numeric.formulas import Array
+
+# Steps are added up until their ranks reach this. Fewer at once would cost more roundings, and more a larger matrix.
+_RANKS_AT_ONCE = 48
+_LOG_RANGE = 600  # two trains whose sizes differ by more cannot be added in floating point
+_TOO_RARE = "a class that matters is at times too rare for floating point"
+
+
+def hand_over(
+    walk: Walk, clock: Clock, waiting: dict[int, Waiting], following: Plan, norms: dict[int, Norm]
+) -> dict[int, Waiting]:
+    """`waiting` is by rule, as the stage began. The result is the same as the `following` stage begins."""
+    aims = {kind: following.aims[kind].with_steps_to_go(following.steps * 4) for kind in norms}
+    standing = {kind: cells for kind in norms if (cells := _standing(walk, clock, kind, norms[kind], aims[kind]))}
+    columns = 2 if walk.step.has_other_parents else 1
+    handed_over = {}
+    for rule in following.births if clock.log_undivided is not None else [following.rule]:
+        sums: dict[int, list[Sum]] = defaultdict(list)
+        for (parent, kind), births in walk.plan.births[rule].items():
+            if parent in standing:
+                sums[kind].append(walk.step.to_waiting(births, columns)(standing[parent]))
+        if clock.log_undivided is not None:
+            for kind, daughters in waiting[rule].items():
+                sums[kind].append(_of_undivided(daughters, clock.log_undivided, columns))
+        handed_over[rule] = rounded_daughters(
+            {kind: tt.joined(parts) for kind, parts in sums.items()}, following, norms
+        )
+    return handed_over
+
+
+def rounded_daughters(sums: dict[int, Sum], plan: Plan, norms: dict[int, Norm]) -> Waiting:
+    """As the stage of this `plan` begins."""
+    waiting = {}
+    for kind, total in sums.items():
+        aims = plan.aims[kind]
+        rounded = norms[kind].rounded(total, aims.with_steps_to_go(plan.steps * 4))
+        if daughters := rounded and tt.normalised(rounded, [np.ones(len(factor.clean)) for factor in plan.factors]):
+            _require_present(daughters, aims.at_beginning)
+            waiting[kind] = daughters
+    return waiting
+
+
+def _require_present(daughters: Scaled, values: Product) -> None:
+    """If the classes of least value seem to carry the future, those that truly do have been lost to underflow."""
+    if valued := tt.normalised(daughters, values):
+        for by_class, value in zip(tt.marginals(valued.train, values), values, strict=True):
+            if value.max() > LEAST_VALUE and by_class[value <= LEAST_VALUE].sum() * LEAST_VALUE > 1e-9:
+                raise AccuracyError(_TOO_RARE)
+
+
+def _standing(walk: Walk, clock: Clock, kind: int, norm: Norm, aims: Product) -> Scaled | None:
+    """The cells of one kind that were born in the stage, and stand at its end."""
+    terms = []
+    for step, log_weight in zip(*clock.final_steps(walk, kind), strict=True):
+        if step and (cells := walk.cells_at(step).get(kind)):
+            terms.append(cells._replace(log_size=cells.log_size + log_weight))
+    terms.sort(key=lambda term: term.log_size)
+    if terms and terms[-1].log_size - terms[0].log_size > _LOG_RANGE:
+        raise AccuracyError(_TOO_RARE)
+    alive = [np.ones(len(factor.clean)) for factor in walk.plan.factors]
+    while len(terms) > 1:  # the heaviest first, so that the light ones add little rank
+        count = max(2, _RANKS_AT_ONCE // terms[-1].rank)
+        total = norm.rounded(tt.joined([term.as_sum() for term in terms[-count:]]), aims)
+        terms[-count:] = [found] if (found := total and tt.normalised(total, alive)) else []
+    return terms[0] if terms else None
+
+
+def _of_undivided(daughters: Scaled, log_undivided: Array, columns: int) -> Sum:
+    """The daughters of those cells that outlast a whole stage."""
+    has_others = daughters.train[-1].shape[2] > 1
+    log_scale = log_undivided.max() if has_others else log_undivided[0]
+    viable, others = np.exp(np.minimum(log_undivided - log_scale, 0))
+    mixture = np.array([[viable, 0], [others - viable, others]])[: 1 + has_others, :columns]
+    return daughters.as_sum(log_scale)._replace(mixtures=mixture[None])

@@ -1,0 +1,104 @@
+"""One step of `series`, P = (1 + A/k)/2, on the cells of one stage.
+
+Cells are held by the templates that they were born with, as one train for each kind of cell. Its columns are:
+
+- RECENT, the cells of the last step's births. The viable ones among them divide in the next step.
+- LINGERING, those of all the stage's births that would still wait if they divided at rate 1, as non-viable cells do.
+- INHERITED, the daughters still to come from cells that were already not viable when the stage began.
+
+A column is left out where non-viable cells have no viable descendants, as with death or perfect repair.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qsym.numeric.factored.compressed import tensor_train as tt
+from qsym.numeric.factored.compressed.births import Births
+from qsym.numeric.factored.compressed.plan import Plan
+from qsym.numeric.factored.compressed.tensor_train import Scaled, Sum
+from qsym.numeric.factored.factors import UNDOUBLED, Factor, Rule
+from qsym.numeric.formulas import Array
+
+RECENT, LINGERING, INHERITED = range(3)
+
+Cells = dict[int, Scaled]
+"""By kind of cell."""
+Waiting = dict[int, Scaled]
+"""The daughters that the standing cells will have under one rule, by their kind. The first column has all of them, and
+a second, if there is one, those of non-viable parents."""
+
+
+class Move(NamedTuple):
+    """A linear map of a train: the train itself times `staying`, and its image under each product times `mixtures`."""
+
+    kernels: list[Array]
+    mixtures: Array
+    """[product, column, new column]."""
+    staying: Array
+    """[column, new column]."""
+
+    @property
+    def is_product(self) -> bool:
+        return len(self.mixtures) == 1 and not self.staying.any()
+
+    def __call__(self, cells: Scaled) -> Sum:
+        stays = bool(self.staying.any())
+        mixtures = np.concatenate([self.staying[None], self.mixtures]) if stays else self.mixtures
+        return Sum(tt.images(cells.train, self.kernels, stays), mixtures, cells.log_size)
+
+
+class Step:
+    """`moves` are by the parent's kind and the daughter's."""
+
+    def __init__(self, plan: Plan, waiting: Waiting) -> None:
+        self._k = plan.stage.model.k
+        every_rule = [births for by_kinds in plan.births.values() for births in by_kinds.values()]
+        self._columns = [RECENT]
+        if any(births.of_others.any() for births in every_rule):
+            self._columns.append(LINGERING)
+        if any(daughters.train[-1].shape[2] > 1 for daughters in waiting.values()):
+            self._columns.append(INHERITED)
+        # What one birth in a step adds to each column, and the share of non-viable cells that does not divide in it.
+        self._born, self._still_waiting = np.array([1, 1, 0]) / 2, (1 - 1 / self._k) / 2
+        self.moves = {kinds: self._move(births) for kinds, births in plan.births[plan.rule].items()}
+
+    def _move(self, births: Births) -> Move:
+        mixtures = np.zeros((len(births.of_viable), 3, 3))
+        mixtures[:, RECENT] = np.outer(births.of_viable, self._born)
+        mixtures[:, LINGERING] = np.outer(births.of_others / self._k, self._born)
+        staying = np.diag([0, self._still_waiting, self._still_waiting])
+        staying[INHERITED] += self._born / self._k
+        used = self._columns
+        return Move(births.kernels, mixtures[:, used][:, :, used], staying[np.ix_(used, used)])
+
+    def first(self, waiting: Waiting) -> Cells:
+        """The cells after step 1. They are not normalised."""
+        from_viable = self._born
+        from_others = self._born / self._k + np.eye(3)[INHERITED] * self._still_waiting
+        mixture, cells = np.array([from_viable, from_others - from_viable])[:, self._columns], {}
+        for kind, (train, log_size) in waiting.items():
+            cells[kind] = Scaled([*train[:-1], train[-1] @ mixture[: train[-1].shape[2]]], log_size)
+        return cells
+
+    def to_waiting(self, births: Births, columns: int) -> Move:
+        """From the cells at a stage's end to their daughters under some rule, as `Waiting` holds them."""
+        mixtures = np.zeros((len(births.of_viable), 3, 2))
+        mixtures[:, RECENT, 0] = births.of_viable
+        mixtures[:, LINGERING] = births.of_others[:, None]
+        mixtures = mixtures[:, self._columns, :columns]
+        return Move(births.kernels, mixtures, np.zeros(mixtures.shape[1:]))
+
+    @property
+    def has_other_parents(self) -> bool:
+        return len(self._columns) > 1
+
+
+def founders_daughters(factors: list[Factor], rule: Rule, is_viable: bool) -> dict[int, Sum]:
+    """`Waiting` at time 0, before it is rounded."""
+    columns, sums = np.ones(1 if is_viable else 2), {}
+    for kind in {daughter.kind for daughter, number in rule.items() if number and daughter.parent == UNDOUBLED}:
+        daughters = [each for each in rule if (each.parent, each.kind) == (UNDOUBLED, kind)]
+        products = [[factor.founder[each] for factor in factors] for each in daughters]
+        sums[kind] = tt.of_products(products, np.outer([rule[each] for each in daughters], columns))
+    return sums
