@@ -164,7 +164,7 @@ def _in_force(stages, moment):
     return max(begin for begin in stages if begin <= moment)
 
 
-def _evolved(x, generators, time):
+def evolved(x, generators, time):
     begins = sorted(begin for begin in generators if begin <= time)
     for begin, end in itertools.pairwise([*begins, time]):
         x = expm_multiply(generators[begin].T * (end - begin), x)
@@ -176,7 +176,7 @@ def census(stages, start, times):
     cells, results = Cells(stages), []
     generators = {begin: cells.generator(stage) for begin, stage in stages.items()}
     for time in times:
-        x = _evolved(cells.founder(stages[0]["copies"], start), generators, time)
+        x = evolved(cells.founder(stages[0]["copies"], start), generators, time)
         growth = (x @ generators[_in_force(stages, time)]).sum() / x.sum()
         results.append((growth, x @ cells.is_viable / x.sum(), math.log(x.sum()), *cells.shares(x)))
     return results
@@ -198,15 +198,15 @@ def generations(stages, start, divisions):
 
 
 @_one_thread
-def steady_state(stages, start):
-    """With death, the limit in time from this founder: the mean fitness and the `shares`.
+def limit(stages, start):
+    """With death, the limit in time from this founder: the `Cells`, the mean fitness, and numbers in proportion.
 
     Where one class feeds another that grows as fast, the shares near their limit only as 1/t. They are taken after
     2^34 steps, and are good to about 1e-6.
     """
     cells, last = Cells(stages), max(stages)
     generators = {begin: cells.generator(stage) for begin, stage in stages.items()}
-    x = _evolved(cells.founder(stages[0]["copies"], start), generators, last)
+    x = evolved(cells.founder(stages[0]["copies"], start), generators, last)
     step = generators[last] / stages[last]["k"] + 2 * np.eye(len(x))
 
     # A class that these cells never give rise to may grow faster than any that they do.
@@ -222,7 +222,13 @@ def steady_state(stages, start):
         step = step @ step
         step /= step.max()
     x[occurs] = x[occurs] @ step
-    return stages[last]["k"] * (leading - 2), *cells.shares(x)
+    return cells, stages[last]["k"] * (leading - 2), x
+
+
+def steady_state(stages, start):
+    """The mean fitness and the `shares` in the `limit`."""
+    cells, fitness, x = limit(stages, start)
+    return fitness, *cells.shares(x)
 
 
 def lineage(stages, start, divisions):
