@@ -36,18 +36,16 @@ def hand_over(
         if clock.log_undivided is not None:
             for kind, daughters in waiting[rule].items():
                 sums[kind].append(_of_undivided(daughters, clock.log_undivided, columns))
-        handed_over[rule] = rounded_daughters(
-            {kind: tt.joined(parts) for kind, parts in sums.items()}, following, norms
-        )
+        handed_over[rule] = rounded_daughters(sums, following, norms)
     return handed_over
 
 
-def rounded_daughters(sums: dict[int, Sum], plan: Plan, norms: dict[int, Norm]) -> Waiting:
+def rounded_daughters(sums: dict[int, list[Sum]], plan: Plan, norms: dict[int, Norm]) -> Waiting:
     """As the stage of this `plan` begins."""
     waiting = {}
-    for kind, total in sums.items():
+    for kind, parts in sums.items():
         aims = plan.aims[kind]
-        rounded = norms[kind].rounded(total, aims.with_steps_to_go(plan.steps * 4))
+        rounded = norms[kind].rounded(parts, aims.with_steps_to_go(plan.steps * 4))
         if daughters := rounded and tt.normalised(rounded, [np.ones(len(factor.clean)) for factor in plan.factors]):
             _require_present(daughters, aims.at_beginning)
             waiting[kind] = daughters
@@ -74,7 +72,7 @@ def _standing(walk: Walk, clock: Clock, kind: int, norm: Norm, aims: Product) ->
     alive = [np.ones(len(factor.clean)) for factor in walk.plan.factors]
     while len(terms) > 1:  # the heaviest first, so that the light ones add little rank
         count = max(2, _RANKS_AT_ONCE // terms[-1].rank)
-        total = norm.rounded(tt.joined([term.as_sum() for term in terms[-count:]]), aims)
+        total = norm.rounded([term.as_sum() for term in terms[-count:]], aims)
         terms[-count:] = [found] if (found := total and tt.normalised(total, alive)) else []
     return terms[0] if terms else None
 

@@ -31,21 +31,22 @@ class Norm:
         self.scales = [weights.clip(1e-100 * weights.max()) for weights in first_aim]
         self.tolerance, self._fitted_worth, self._unfitted = tolerance, 1.0, 0
 
-    def rounded(self, total: Sum, aims: Product) -> Scaled | None:
+    def rounded(self, sums: list[Sum], aims: Product) -> Scaled | None:
         """`aims` has [aim, class] for each group, and concerns the first column. None if that holds no cell."""
+        sums = tt.on_one_scale(sums)
         for _ in range(_MOST_FITS):
             unit_aims = self._unit(aims)
-            worths = np.abs(tt.weighted_sums(total, unit_aims)[:, 0])
+            worths = np.abs(np.sum([tt.weighted_sums(each, unit_aims)[:, 0] for each in sums], axis=0))
             if not worths.any():
                 return None
-            train = tt.rounded(total, self.scales, self.tolerance * worths.min())
+            train = tt.rounded(sums, self.scales, self.tolerance * worths.min())
             worths = (worths / np.linalg.norm(train[-1][..., 0] * self.scales[-1])).clip(1e-300)
             is_sound = self.tolerance * worths.min() > _LEAST_CUT
             self._unfitted += 1
             if not is_sound or worths.min() < _STALE * self._fitted_worth or self._unfitted > 5:
                 self._fit(train, unit_aims, worths)
             if is_sound:
-                return Scaled(train, total.log_size)
+                return Scaled(train, sums[0].log_size)
         raise AccuracyError("a class that matters is too rare to be told from rounding error")
 
     def _unit(self, aims: Product) -> list[Array]:

@@ -86,7 +86,8 @@ def _refined(
 def _first_digits(broad: Model, plan: Plan) -> int:
     if broad.lethal and math.prod(len(factor.clean) for factor in plan.factors) <= _TINY:
         return 10
-    return 5 if broad.finite_length else 6  # at finite length a fine run costs far more, and a coarse one does better
+    # With doubling or at finite length, a fine run costs far more and a coarse one does better.
+    return 4 if broad.doubling else 5 if broad.finite_length else 6
 
 
 def _difference(coarse: Course, fine: Course) -> float:

@@ -139,7 +139,7 @@ def _refine(model: Model, factors: list[Factor], births: Births, guess: _Guess) 
                     np.concatenate([stack[:1], power @ stack]) for stack, power in zip(stacks, powers, strict=True)
                 ]
                 mixtures = np.append(1, _OVERSHOOT * 2**rung * np.append(-1, weights))
-            if not (cells := norm.rounded(tt.Sum(stacks, mixtures[:, None, None] / size), aims)):
+            if not (cells := norm.rounded([tt.Sum(stacks, mixtures[:, None, None] / size)], aims)):
                 raise AccuracyError("viable cells are too rare to be counted")
             train = cells.train
         if cycle >= len(_TOLERANCES) and np.ptp(rates) < _ACCEPTED * model.k:

@@ -38,10 +38,6 @@ class Move(NamedTuple):
     staying: Array
     """[column, new column]."""
 
-    @property
-    def is_product(self) -> bool:
-        return len(self.mixtures) == 1 and not self.staying.any()
-
     def __call__(self, cells: Scaled) -> Sum:
         stays = bool(self.staying.any())
         mixtures = np.concatenate([self.staying[None], self.mixtures]) if stays else self.mixtures
@@ -94,11 +90,11 @@ class Step:
         return len(self._columns) > 1
 
 
-def founders_daughters(factors: list[Factor], rule: Rule, is_viable: bool) -> dict[int, Sum]:
+def founders_daughters(factors: list[Factor], rule: Rule, is_viable: bool) -> dict[int, list[Sum]]:
     """`Waiting` at time 0, before it is rounded."""
     columns, sums = np.ones(1 if is_viable else 2), {}
     for kind in {daughter.kind for daughter, number in rule.items() if number and daughter.parent == UNDOUBLED}:
         daughters = [each for each in rule if (each.parent, each.kind) == (UNDOUBLED, kind)]
         products = [[factor.founder[each] for factor in factors] for each in daughters]
-        sums[kind] = tt.of_products(products, np.outer([rule[each] for each in daughters], columns))
+        sums[kind] = [tt.of_products(products, np.outer([rule[each] for each in daughters], columns))]
     return sums

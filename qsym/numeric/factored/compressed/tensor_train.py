@@ -65,49 +65,50 @@ def images(train: Train, kernels: Product, with_itself: bool) -> list[Array]:
     return stacks
 
 
-def joined(sums: Sequence[Sum]) -> Sum:
-    """One sum of all their trains, which zeros bring to the same ranks."""
-    if len(sums) == 1:
-        return sums[0]
+def on_one_scale(sums: Sequence[Sum]) -> list[Sum]:
+    """The same sums, all with the greatest of their `log_size`."""
     log_size = max(each.log_size for each in sums)
-    mixtures = [each.mixtures * math.exp(each.log_size - log_size) for each in sums]
-    return Sum(
-        [_stacked(parts) for parts in zip(*(each.stacks for each in sums), strict=True)], _stacked(mixtures), log_size
-    )
+    return [Sum(each.stacks, each.mixtures * math.exp(each.log_size - log_size), log_size) for each in sums]
 
 
-def _stacked(parts: Sequence[Array]) -> Array:
-    shape = [max(sizes) for sizes in zip(*(part.shape[1:] for part in parts), strict=True)]
-    whole, row = np.zeros([sum(map(len, parts)), *shape]), 0
-    for part in parts:
-        whole[(slice(row, row + len(part)), *map(slice, part.shape[1:]))] = part
-        row += len(part)
-    return whole
-
-
-def rounded(total: Sum, scales: Product, cut: float) -> Train:
-    """The sum as one train of low rank, without its `log_size`.
+def rounded(sums: Sequence[Sum], scales: Product, cut: float) -> Train:
+    """The total of some sums as one train of low rank, without their `log_size`.
 
     Between two groups, at most `cut` is dropped, in the Euclidean norm after multiplying by `scales`. So
     multiplied, every core but the last has orthonormal columns.
     """
-    trains = len(total.mixtures)
-    stacks = [stack * scale[:, None] for stack, scale in zip(total.stacks, scales, strict=True)]
-    # From the right: all that lies beyond each group, in an orthonormal basis that is never written out.
-    beyond = [total.mixtures]
-    for stack in stacks[:0:-1]:
-        rows = stack.reshape(trains, -1, stack.shape[3]) @ beyond[-1]
-        beyond.append(_triangle(rows.reshape(trains * stack.shape[1], -1).T).T.reshape(trains, stack.shape[1], -1))
+    by_group = [[each.stacks[g] * scale[:, None] for each in sums] for g, scale in enumerate(scales)]
+    beyond = [[each.mixtures for each in sums]]
+    for stacks in by_group[:0:-1]:
+        beyond.insert(0, _in_one_basis(stacks, beyond[0]))
+
     # From the left: keep each group's main directions, and pass on how every train lies in them.
-    train, passed_on = [], np.ones((trains, 1, 1))
-    for stack, right, scale in zip(stacks, reversed(beyond), scales, strict=True):
-        rows = (passed_on @ stack.reshape(trains, stack.shape[1], -1)).reshape(trains, -1, stack.shape[3])
-        core = (rows @ right).sum(axis=0)
-        if right is not total.mixtures:
+    train, passed_on = [], [np.ones((len(each.mixtures), 1, 1)) for each in sums]
+    for stacks, rights, scale in zip(by_group, beyond, scales, strict=True):
+        opened, core = [], np.zeros((1, 1))
+        for left, stack, right in zip(passed_on, stacks, rights, strict=True):
+            trains, left_rank, _, right_rank = stack.shape
+            opened.append((left @ stack.reshape(trains, left_rank, -1)).reshape(trains, -1, right_rank))
+            core = core + (opened[-1] @ right).sum(axis=0)
+        if rights is not beyond[-1]:
             core = _main_columns(core, cut)
-            passed_on = core.T @ rows
+            passed_on = [core.T @ rows for rows in opened]
         train.append(core.reshape(-1, len(scale), core.shape[1]) / scale[:, None])
     return train
+
+
+def _in_one_basis(stacks: list[Array], rights: list[Array]) -> list[Array]:
+    """For each sum, [train, left, basis]: this group and all beyond, in an orthonormal basis that is not kept."""
+    blocks = []
+    for stack, right in zip(stacks, rights, strict=True):
+        trains, left_rank, _, right_rank = stack.shape
+        blocks.append((stack.reshape(trains, -1, right_rank) @ right).reshape(trains * left_rank, -1))
+    coefficients = _triangle((np.concatenate(blocks) if len(blocks) > 1 else blocks[0]).T).T
+    parts, row = [], 0
+    for stack, block in zip(stacks, blocks, strict=True):
+        parts.append(coefficients[row : row + len(block)].reshape(*stack.shape[:2], -1))
+        row += len(block)
+    return parts
 
 
 @functools.lru_cache(maxsize=512)

@@ -65,11 +65,10 @@ class Walk:
         to_go = self.plan.steps + 4 * math.sqrt(self.plan.steps) - step
         advanced = {}
         for kind, parts in sums.items():
-            total = tt.joined(parts)
-            if len(total.mixtures) == 1:  # one product adds no rank, so nothing need be dropped
-                *train, last = (stack[0] for stack in total.stacks)
-                advanced[kind] = Scaled([*train, last @ total.mixtures[0]], total.log_size)
-            elif rounded := self._norms[kind].rounded(total, self.plan.aims[kind].with_steps_to_go(to_go)):
+            if len(parts) == 1 == len(parts[0].mixtures):  # one product adds no rank, so nothing need be dropped
+                *train, last = (stack[0] for stack in parts[0].stacks)
+                advanced[kind] = Scaled([*train, last @ parts[0].mixtures[0]], parts[0].log_size)
+            elif rounded := self._norms[kind].rounded(parts, self.plan.aims[kind].with_steps_to_go(to_go)):
                 advanced[kind] = rounded
         return self._normalised(advanced)
 
