@@ -29,6 +29,7 @@ from qsym.numeric.factored.factors import (
     factors_of,
     rules_of,
 )
+from qsym.numeric.factored.profile import founder
 from qsym.numeric.formulas import Array, division_outcomes, lethal_growth
 from qsym.numeric.linear import along_axes, kronecker, one_thread, reached
 from qsym.numeric.logarithms import log_of
@@ -103,15 +104,15 @@ def _whole(factors: list[Factor], rule: Rule) -> Factor:
             logs = [np.log1p(-(f.leak[daughter] / max(f.ceiling, 1e-300)).clip(0, 1)) for f in factors]
         return -ceiling * np.expm1(functools.reduce(np.add.outer, logs)).ravel()
 
-    kernels, leaks, founder = {}, {}, {}
+    kernels, leaks, firsts = {}, {}, {}
     for parent, kind in {(each.parent, each.kind) for each in rule}:
         daughters = list(between(rule, parent, kind))
         kernels[daughters[0]] = np.mean([kronecker(f.viable[each] for f in factors) for each in daughters], axis=0)
         leaks[daughters[0]] = np.mean([leak(each) for each in daughters], axis=0)
-        founder[daughters[0]] = np.mean([kronecker(f.founder[each] for f in factors) for each in daughters], axis=0)
+        firsts[daughters[0]] = np.mean([kronecker(f.founder[each] for f in factors) for each in daughters], axis=0)
     alive = kronecker(factor.alive for factor in factors)
     clean = functools.reduce(np.add.outer, [factor.clean for factor in factors]).ravel()
-    return Factor(kernels, kernels, leaks, founder, alive[None], clean, ceiling)
+    return Factor(kernels, kernels, leaks, firsts, alive[None], clean, ceiling)
 
 
 def require_seeded(factor: Factor, daughter: Daughter, divisions: float) -> None:
@@ -119,18 +120,18 @@ def require_seeded(factor: Factor, daughter: Daughter, divisions: float) -> None
 
     That takes survival factors with a valley between the founder and the best class.
     """
-    chain, leak, founder = factor.viable[daughter], factor.leak[daughter], factor.founder[daughter]
-    if not founder.any():
+    chain, leak, start = factor.viable[daughter], factor.leak[daughter], factor.founder[daughter]
+    if not start.any():
         return
     with np.errstate(divide="ignore"):
         costs = np.where(chain > 0, 1e-9 - np.log(chain / max(chain.max(), 1e-300)), 0)
     rarity = scipy.sparse.csgraph.dijkstra(
-        scipy.sparse.csr_array(costs.T), indices=np.flatnonzero(founder), min_only=True
+        scipy.sparse.csr_array(costs.T), indices=np.flatnonzero(start), min_only=True
     )
     if ((rarity > _RAREST) & (rarity < math.inf)).any():
         seen = rarity <= _RAREST
-        without = chain[np.ix_(seen, seen)], (leak + chain[~seen].sum(axis=0))[seen], founder[seen]
-        kept, best = (factor.ceiling - substochastic.loss_of(*each) for each in (without, (chain, leak, founder)))
+        without = chain[np.ix_(seen, seen)], (leak + chain[~seen].sum(axis=0))[seen], start[seen]
+        kept, best = (factor.ceiling - substochastic.loss_of(*each) for each in (without, (chain, leak, start)))
         if (best - kept) * divisions > (_RAREST - 40) * kept:
             raise AccuracyError("the class that wins in the end is at first too rare for floating point")
 
@@ -142,10 +143,15 @@ def mean_fitness(model: Model) -> float:
 def census(model: Model, start: Sequence[int]) -> Course:
     generation = _Generation(model, start)
     log_kept = generation.log_kept_by_kind()
-    if len(log_kept) == 1 or log_kept[DOUBLED] == -math.inf == max(log_kept):
-        counts, doubled = generation.counted(generation.settled(UNDOUBLED, generation.founders(UNDOUBLED))), 0.0
-    else:
+    if model.doubling and max(log_kept) > -math.inf:
         counts, doubled = _with_doubled_cells(generation, log_kept)
+    elif model.doubling < 1:
+        counts, doubled = generation.counted(generation.settled(UNDOUBLED, generation.founders(UNDOUBLED))), 0.0
+    else:  # every division fails, so the last cells are those that the founder's leaves, or else the founder
+        failed = generation.daughters[UNDOUBLED, DOUBLED]
+        counts, doubled = generation.counted({factor: factor.founder[failed] for factor in generation.repeats}), 1.0
+        if not counts.any(axis=1).all():
+            counts, doubled = founder(model, start).shares, 0.0
     method = "product form" if generation.is_product else "whole distribution"
     course = at_infinity(model, lethal_growth(model.k, max(log_kept)), counts * counts.any(axis=1).all(), method)
     return course._replace(doubled=np.array([doubled]))
