@@ -18,12 +18,23 @@ CLASSES = Model(Karyotype([1, 2, 3, 4, 5], 9), mu=1, repair=0.3, segregation=0.9
 EIGHT = Model(Karyotype([10] * 8, 2), mu=1, finite_length=True)
 TUMOUR = Model(HUMAN.karyotype, k=1, mu=0, lethal=True, missegregation=0.0025)
 MUTATING = TUMOUR.replace(epsilon=1e-10)
+DOUBLING = MUTATING.replace(dosage=1, doubling=0.001)
 RATES = {"mu": np.linspace(0, 3, 100), "missegregation": np.geomspace(1e-5, 0.2, 100)}
 PLANE = {"mu": np.linspace(0, 3, 1000), "repair": np.linspace(0, 1, 1000)}
 
 
 def figure(copies: int) -> Model:
     return Model(Karyotype([10, 10], copies), mu=copies, finite_length=True, alphabet=2)
+
+
+def with_ten_times_the_groups(model: Model) -> Model:
+    """At the same μ, and the same missegregations in a division."""
+    lengths = [length + i for i in range(10) for length in model.karyotype.lengths]
+    return model.replace(karyotype=Karyotype(lengths, 2), mu=model.mu, missegregation=model.betas[0] / 10)
+
+
+def by_generations(model: Model, last: int) -> None:
+    qsym.census(model, divisions=np.linspace(0, last, 201).round()[1:])
 
 
 def in_new_process(statement: str, **environment: str) -> float:
@@ -41,11 +52,9 @@ def censuses() -> None:
         "λ = 0, immortal": (human.replace(repair=0, segregation="immortal"), 20, 50),
     }
     for label, (model, time, points) in cases.items():
-        lengths = [length + i for i in range(10) for length in model.karyotype.lengths]
-        larger = model.replace(karyotype=Karyotype(lengths, 2), mu=model.mu)
         for variant, (case, end) in {
             "": (model, time),
-            "10 × groups": (larger, time),
+            "10 × groups": (with_ten_times_the_groups(model), time),
             "10 × time": (model, 10 * time),
         }.items():
             time_census(f"census, human, {label} {variant}", case, np.linspace(0, end, points))
@@ -84,6 +93,11 @@ def main() -> None:
         "mean_fitness, tumour with mutation": (qsym.mean_fitness, MUTATING),
         "census of 1,000 cycles, tumour": (qsym.census, TUMOUR, np.linspace(0, 1000, 200)),
         "census of 1,000 cycles, tumour with mutation": (qsym.census, MUTATING, np.linspace(0, 1000, 200)),
+        "mean_fitness, with dosage and doubling too": (qsym.mean_fitness, DOUBLING),
+        "  the same with 10 × the groups": (qsym.mean_fitness, with_ten_times_the_groups(DOUBLING)),
+        "its census at 200 generations up to 1,000": (by_generations, DOUBLING, 1000),
+        "  with 10 × the groups": (by_generations, with_ten_times_the_groups(DOUBLING), 1000),
+        "  with 10 × the generations": (by_generations, DOUBLING, 10_000),
         "steady_state, 10^5 classes": (qsym.steady_state, CLASSES),
         "trajectory to t = 10, 10^5 classes": (qsym.trajectory, CLASSES, np.linspace(0, 10, 21)),
         **{f"finite length, 2 × 10 bases × {n}": (qsym.mean_fitness, figure(n)) for n in (1, 2, 5)},

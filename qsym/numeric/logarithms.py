@@ -43,19 +43,23 @@ def _sum_again(rows: Array, columns: Array, places: Indices, product: Array) -> 
 
 
 def log_powers(matrix: Array, columns: Array, exponents: Indices) -> tuple[Array, Array]:
-    """Each of the columns under its own power of the matrix, by repeated squaring.
+    """Some powers of the matrix, each times its own column, or all times the only one. It squares repeatedly.
 
     A logarithm that is common to a whole column is returned apart, so that it takes no digits from the entries.
     """
-    columns, offsets, matrix_offset = columns.copy(), np.zeros(len(exponents)), 0.0
+    places = np.arange(len(exponents)) % columns.shape[1]  # exponents that agree in their low bits share a column
+    offsets, matrix_offset = np.zeros(columns.shape[1]), 0.0
     for bit in range(int(exponents.max()).bit_length()):
         if bit:
             matrix = log_product(matrix, matrix)
             peak = matrix.max() if np.isfinite(matrix).any() else 0.0
             matrix, matrix_offset = matrix - peak, 2 * matrix_offset + peak
-        chosen = (exponents >> bit) & 1 == 1
-        moved = log_product(matrix, columns[:, chosen])
-        peaks = np.nan_to_num(moved.max(axis=0), neginf=0)
-        columns[:, chosen] = moved - peaks
-        offsets[chosen] += matrix_offset + peaks
-    return columns, offsets
+        histories, places = np.unique(2 * places + ((exponents >> bit) & 1), return_inverse=True)
+        columns, offsets, is_set = columns[:, histories // 2], offsets[histories // 2], histories % 2 == 1
+        if is_set.any():
+            moved = log_product(matrix, columns[:, is_set])
+            peaks = moved.max(axis=0)
+            peaks[peaks == -np.inf] = 0
+            columns[:, is_set] = moved - peaks
+            offsets[is_set] += matrix_offset + peaks
+    return columns[:, places], offsets[places]

@@ -28,7 +28,7 @@ from qsym.schedule import Stage, widest
 
 MAX_GENERATIONS = 1e9  # each adds 1e-16 to the error
 MAX_WORK = 1e12  # in multiplications; a minute or two
-_LONGEST_JUMP = 32  # generations; the cohorts that begin within a jump each need their own power of the kernel
+_JUMP = 24  # generations; longer jumps move the old cohorts less often, but leave more young ones to move singly
 _FLOORS = (1e-280, 1e-250)  # the least share that a cohort keeps in each class, and another to see if that matters
 _SAFE_GAIN = 550  # a class that gains less than e^550 on the population cannot rise from the floor
 _METHOD = "product form"
@@ -130,7 +130,7 @@ def _undoubled(runs: list[_Run], generations: Indices) -> _Products:
         for run, factor in zip(later, factors[1:], strict=True):
             places, kernel = _within(run, generations), factor.viable[run.daughter(UNDOUBLED, UNDOUBLED)[0]]
             exponents = np.append(generations[places], run.end) - run.first
-            states, gained = log_powers(log_of(kernel), state.repeat(len(exponents), axis=1), exponents)
+            states, gained = log_powers(log_of(kernel), state, exponents)
             logs[:, places], offsets[places] = states[:, :-1], offset + gained[:-1]
             state, offset = states[:, -1:], offset + gained[-1]
         followed[factors] = logs, offsets
@@ -161,7 +161,7 @@ def _count(runs: list[_Run], generations: Indices, newborn: _Products) -> Counte
 def _with_cohorts(runs: list[_Run], generations: Indices) -> Counted:
     last, factors = int(generations.max(initial=1)), runs[0].factors
     entries = len(factors) * len(factors[0].clean) * last
-    if entries * len(factors[0].clean) * (len(generations) + last / _LONGEST_JUMP) / 2 > MAX_WORK:
+    if entries * len(factors[0].clean) * last / _JUMP / 2 + entries * len(generations) > MAX_WORK:
         raise TooLargeError(f"{last:,} generations with doubling are past the limit of {MAX_WORK:.0e} multiplications")
     resources.require_memory(f"{last:,} generations with doubling", 40 * entries, "ask for fewer")
 
@@ -200,7 +200,8 @@ def _failures(runs: list[_Run], undoubled: _Products) -> _Products:
 class _Cohorts:
     """All cohorts side by side, as [group, cohort, class]. Cohort i begins in generation i + 1.
 
-    No class that can occur falls below the `floor`, so none is lost to underflow.
+    Old cohorts jump many generations at a time, and are counted in between through powers of the kernel. Those that
+    begin during a jump are *young*, and go step by step. No class that can occur falls below the `floor`.
     """
 
     def __init__(self, founded: _Products, floor: float) -> None:
@@ -208,59 +209,60 @@ class _Cohorts:
         self._cells = np.ascontiguousarray(np.transpose(shares, (0, 2, 1)))
         self._log_sizes = founded.log_sizes + np.sum(log_sums, axis=0)
         self._can_occur = np.array([np.isfinite(logs).any(axis=1) for logs in founded.logs])
-        self._floor, self._generation = floor, 1
+        self._floor = floor
 
     def follow(self, runs: list[_Run], generations: Indices) -> tuple[Array, Array]:
         """For each of the generations: the logarithm of the doubled cells, and their shares."""
-        log_cells = np.empty(len(generations))
-        shares = np.empty((len(generations), len(self._cells), len(runs[0].factors[0].counts)))
-        last = len(self._log_sizes)
-        with progress_bar("doubled cells", last**2) as bar:
+        log_cells = np.full((2, len(generations)), NO_CELLS)  # of the old cohorts, and of the young
+        shares = np.zeros((2, len(generations), len(self._cells), len(runs[0].factors[0].counts)))
+        places = {generation: place for place, generation in enumerate(generations.tolist())}
+        with progress_bar("doubled cells", len(self._log_sizes) ** 2) as bar:
             for run in runs[1:]:
                 daughter, log_number = run.daughter(DOUBLED, DOUBLED)
                 kernels = np.array([factor.viable[daughter] for factor in run.factors])
-                counts = np.array([factor.counts for factor in run.factors])
                 self._can_occur = np.array(list(map(reached, kernels > 0, self._can_occur)))
-                powers = _powers(
-                    kernels * self._can_occur[:, None], log_number, min(run.end - run.first, _LONGEST_JUMP)
-                )
-                for place in range(len(generations))[_within(run, generations)]:
-                    self._advance_to(generations[place], powers)
-                    log_cells[place], shares[place] = self._count(counts)
-                    bar.update(self._generation**2 - bar.n)
-                self._advance_to(min(run.end, last), powers)
-        return log_cells, shares
+                powers, log_scales = _powers(kernels * self._can_occur[:, None], log_number, run.end - run.first)
+                counts = np.array([factor.counts for factor in run.factors]) @ powers
+                end = min(run.end, len(self._log_sizes) + 1)
+                for begin in range(run.first, end, _JUMP):
+                    old, jump = slice(begin), min(_JUMP, end - begin)
+                    if lags := [lag for lag in range(jump) if begin + lag in places]:
+                        asked = [places[begin + lag] for lag in lags]
+                        logs, shares[0, asked] = self._count(old, counts[lags])
+                        log_cells[0, asked] = logs + log_scales[lags]
+                    self._advance(old, powers[jump], log_scales[jump])
+                    for generation in range(begin + 1, begin + jump):
+                        young = slice(begin, generation)
+                        if generation in places:
+                            place = places[generation]
+                            (log_cells[1, place],), (shares[1, place],) = self._count(young, counts[:1])
+                        self._advance(young, powers[1], log_scales[1])
+                    bar.update(begin**2 - bar.n)
+        weights, log_total = _normalised(log_cells)
+        return log_total, (weights[..., None, None] * shares).sum(axis=0)
 
-    def _advance_to(self, generation: int, powers: list[tuple[Array, float]]) -> None:
-        while self._generation < generation:
-            jump = min(generation - self._generation, _LONGEST_JUMP)
-            self._apply(slice(self._generation), *powers[jump])
-            for late in range(1, jump):
-                self._apply(slice(self._generation + late - 1, self._generation + late), *powers[jump - late])
-            self._generation += jump
-
-    def _apply(self, cohorts: slice, transposed_kernels: Array, log_scale: float) -> None:
-        cells = self._cells[:, cohorts] @ transposed_kernels
+    def _advance(self, cohorts: slice, kernels: Array, log_scale: float) -> None:
+        cells = self._cells[:, cohorts] @ kernels.transpose(0, 2, 1)
         sums = cells @ np.ones(cells.shape[2])
         self._log_sizes[cohorts] += log_scale + log_of(sums).sum(axis=0)
         cells *= 1 / sums.clip(1e-300)[..., None]
         np.maximum(cells, self._floor * self._can_occur[:, None], out=self._cells[:, cohorts])
 
-    def _count(self, counts: Array) -> tuple[float, Array]:
-        cells = self._cells[:, : self._generation]
-        living = (cells @ counts.sum(axis=1)[..., None])[..., 0]
-        weights, log_cells = _normalised(self._log_sizes[: self._generation] + log_of(living).sum(axis=0))
-        by_class = (weights / living.clip(1e-300))[:, None] @ cells
-        return float(log_cells), (counts * by_class).sum(axis=2)
+    def _count(self, cohorts: slice, counts: Array) -> tuple[Array, Array]:
+        """By each of some `counts` [table, group, row, class]: the logarithm of the cells, and their shares."""
+        cells = self._cells[:, cohorts]
+        living = cells @ counts.sum(axis=2).transpose(1, 2, 0)
+        weights, log_cells = _normalised(self._log_sizes[cohorts, None] + log_of(living).sum(axis=0))
+        by_class = (weights / living.clip(1e-300)).transpose(0, 2, 1) @ cells
+        return log_cells, (counts @ by_class.transpose(1, 0, 2)[..., None])[..., 0]
 
 
-def _powers(kernels: Array, log_number: float, highest: int) -> list[tuple[Array, float]]:
-    """From the 0th on: each group's power, transposed and scaled, and the logarithm of the whole's scale."""
-    power, log_scale = np.eye(kernels.shape[1])[None], 0.0
-    powers = [(power, log_scale)]
-    for _ in range(highest):
-        power = power @ kernels.transpose(0, 2, 1)
+def _powers(kernels: Array, log_number: float, highest: int) -> tuple[Array, Array]:
+    """From the 0th to a whole jump: [power, group, to, from], scaled, and the logarithm of each one's scale."""
+    powers, log_scales = [np.broadcast_to(np.eye(kernels.shape[1]), kernels.shape)], [0.0]
+    for _ in range(min(highest, _JUMP)):
+        power = kernels @ powers[-1]
         scales = power.max(axis=(1, 2), initial=1e-300)
-        power, log_scale = power / scales[:, None, None], log_scale + log_number + np.log(scales).sum()
-        powers.append((power, log_scale))
-    return powers
+        powers.append(power / scales[:, None, None])
+        log_scales.append(log_scales[-1] + log_number + np.log(scales).sum())
+    return np.array(powers), np.array(log_scales)
