@@ -62,7 +62,7 @@ def test_a_version_2_file_opens_and_replays():
 
 def test_a_run_by_divisions_needs_version_3_and_replays(tmp_path):
     example = model([30, 10], [2, 1], lethal=True, finite_length=True)
-    run = qsym.simulate(example, divisions=4, population=20, replicates=2, seed=1, census=True, sample=3)
+    run = qsym.simulate(example, divisions=4, population=20, replicates=2, seed=1)
     for part in (run["births"], run):
         qsym.save(part, tmp_path / "run.nc")
         with xr.open_dataset(tmp_path / "run.nc") as plain:

@@ -25,6 +25,14 @@ def test_the_small_model_has_its_reference_values():
     assert_within_errors((last["copies"] * last["count"]).sum(["group", "count"]), 3.7651774215, precision=0.002)
 
 
+def test_finite_length_has_the_fitness_of_the_census():
+    example = model([3, 1], [2, 1], k=2, mu=0.6, repair=0.3, segregation="immortal", lethal=True, finite_length=True)
+    run = qsym.simulate(example, divisions=6, population=20_000, replicates=24, seed=1)
+    assert_within_errors(
+        run["fitness_trace"], qsym.census(example, divisions=range(7))["mean_fitness"], precision=0.005
+    )
+
+
 def test_a_schedules_keys_count_divisions_and_a_second_failure_kills():
     perfect, failing = FLAWLESS.replace(doubling=0), FLAWLESS.replace(doubling=1, k=3)
     schedule, settings = Schedule({0: perfect, 2: failing, 3: perfect, 5: failing}), {"founders": 1, "population": 10}

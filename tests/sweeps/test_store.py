@@ -151,7 +151,7 @@ def test_a_version_2_store_resumes(tmp_path, runs, seed):
     [({"mu": [0.1]}, "duration", 1), ({"mu": [0.1]}, "divisions", 3), ({"doubling": [0.1]}, None, 3)],
 )
 def test_a_store_has_the_oldest_version_that_can_resume_it(tmp_path, axes, clock, version):
-    example = model([30, 10], [2, 1], lethal=True, finite_length=clock == "divisions")
+    example = model([30, 10], [2, 1], lethal=clock != "duration", finite_length=clock == "divisions")
     qsym.sweep(example, axes, simulate=clock and {clock: 2, "population": 5}, store=tmp_path / "store")
     with contextlib.closing(sqlite3.connect(tmp_path / "store")) as database:
         assert database.execute("PRAGMA user_version").fetchone() == (version,)
