@@ -60,6 +60,14 @@ def test_a_version_2_file_opens_and_replays():
     assert again["mean_fitness"].item() == pytest.approx(grid["simulated_mean_fitness"].sel(mu=0.2)[1].item())
 
 
+def test_a_version_3_file_opens_and_replays():
+    grid = qsym.load(VERSION_1.with_name("sweep-v3.nc"))
+    assert (qsym.model_of(grid).dosage, grid.attrs["divisions"]) == (1.5, 12)
+    again, stored = qsym.replay(grid, doubling=0.1, replicate=1), grid.sel(doubling=0.1, replicate=1)
+    assert again["births"].item() == stored["births"] > 0
+    assert again["mean_fitness"].item() == pytest.approx(stored["simulated_mean_fitness"].item())
+
+
 def test_a_run_by_divisions_needs_version_3_and_replays(tmp_path):
     example = model([30, 10], [2, 1], lethal=True, finite_length=True)
     run = qsym.simulate(example, divisions=4, population=20, replicates=2, seed=1)

@@ -146,6 +146,18 @@ def test_a_version_2_store_resumes(tmp_path, runs, seed):
     xr.testing.assert_equal(resumed["point_seed"], expected["point_seed"])
 
 
+def test_a_version_3_store_resumes(tmp_path, runs):
+    data = Path(__file__).parents[1] / "data"  # one sweep wrote both files
+    store, expected = shutil.copy(data / "store-v3.sqlite", tmp_path), qsym.load(data / "sweep-v3.nc")
+    with contextlib.closing(sqlite3.connect(store)) as database, database:
+        assert database.execute("PRAGMA user_version").fetchone() == (3,)
+        database.execute("DELETE FROM pieces WHERE key IN ('run 1 1', 'loss 1 1')")
+    settings = {"population": 50, "founders": 5, "divisions": 12, "replicates": 2}
+    resumed = qsym.sweep(qsym.model_of(expected), {"doubling": [0.05, 0.1]}, simulate=settings, store=store)
+    assert len(runs) == 1
+    xr.testing.assert_allclose(resumed, expected, rtol=1e-12)
+
+
 @pytest.mark.parametrize(
     ("axes", "clock", "version"),
     [({"mu": [0.1]}, "duration", 1), ({"mu": [0.1]}, "divisions", 3), ({"doubling": [0.1]}, None, 3)],
