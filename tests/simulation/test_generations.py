@@ -77,6 +77,12 @@ def test_the_axis_has_whole_generations_and_an_extinct_run_ends_early(divisions)
     assert run.attrs["divisions"] == divisions and "duration" not in run.attrs and "time" not in run.dims
 
 
+@pytest.mark.parametrize(("founders", "divisions", "burn_in"), [(None, 30, 7), (1, 30, 10), (1, 9, 6)])
+def test_the_default_burn_in_covers_the_growth_from_the_founders(founders, divisions, burn_in):
+    run = qsym.simulate(FLAWLESS, divisions=divisions, founders=founders, population=1_000, replicates=1, seed=1)
+    assert run.attrs["burn_in"] == burn_in
+
+
 def test_only_the_cells_that_can_exist_need_memory():
     run = qsym.simulate(FLAWLESS.replace(doubling=1e-300), divisions=5, founders=3, population=10**12, census=True)
     assert (run["cells"] == 3 * 2 ** run["division"]).all()

@@ -114,7 +114,11 @@ class Settings:
             return self
         first, *later = schedule.stages(self.end)
         burn_in = self.end / 4 if later else default_burn_in(first.model, self.end, self.start, self.by_generations)
-        return replace(self, burn_in=math.floor(burn_in) if self.by_generations else burn_in)
+        if self.by_generations:
+            # The first, small generations are far noisier than the rest, and that would be taken for a drift.
+            to_fill = math.ceil(math.log2(self.capacity / (self.founders or self.capacity)))
+            burn_in = math.floor(max(burn_in, min(to_fill, 0.75 * self.end)))
+        return replace(self, burn_in=burn_in)
 
     def attributes(self) -> dict[str, Any]:
         """As netCDF can hold them."""
