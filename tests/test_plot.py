@@ -127,3 +127,54 @@ def test_a_point_is_of_the_living_and_one_with_none_is_marked(ax):
     assert drawn[0] == pytest.approx(grid["simulated_mean_fitness"][0, is_alive].mean().item())
     assert remarks(ax) == [f"{12 - int(is_alive.sum())}/12 died", "12/12 died"]
     assert ax.get_xlim()[1] > 30
+
+
+DOUBLING = FRAIL.replace(survival=None, doubling=0.05)
+
+
+def drawn_by(draw, *arguments):
+    ax = draw(*arguments)
+    plt.close(ax.figure)
+    return ax
+
+
+def test_generations_are_drawn_and_shaded_on_their_own_axis():
+    pulse = qsym.Schedule({0: DOUBLING, 3: DOUBLING.replace(missegregation=0.2), 5: DOUBLING})
+    course = qsym.census(pulse, divisions=range(9))
+    run = qsym.simulate(pulse, divisions=8, population=50, replicates=3, seed=1, census=True)
+    for result in (course, run):
+        for draw in (plot.census, plot.census_map, plot.traces):
+            ax = drawn_by(draw, result)
+            (shade,) = ax.patches
+            corners = ax.transData.inverted().transform(shade.get_verts())[:, 0]
+            assert (corners.min(), corners.max()) == pytest.approx((3, 5))
+            assert ax.get_xlabel() == "generations"
+    np.testing.assert_array_equal(drawn_by(plot.census, course, "doubled").lines[0].get_ydata(), course["doubled"])
+    band = drawn_by(plot.census, run, "doubled").collections[0].get_paths()[0].vertices
+    assert np.unique(band[band[:, 0] == 8, 1]).mean() == pytest.approx(run["doubled"][:, -1].mean().item())
+
+
+def test_only_a_lineage_is_labelled_with_chances():
+    line, course = qsym.lineage(DOUBLING, range(4)), qsym.census(DOUBLING, divisions=[0, 3, math.inf])
+    run = qsym.simulate(DOUBLING, divisions=3, population=20, replicates=2, seed=1, census=True)
+    for of in ("viable", "doubled"):
+        for result, word in ((line, "chance"), (course, "share"), (run, "share")):
+            for given in (result, result[of]):
+                ax = drawn_by(plot.census, given, of)
+                assert ax.get_ylabel().startswith(word)
+                assert ax.get_xlabel() == ("divisions" if result is line else "generations")
+
+
+@pytest.mark.filterwarnings("ignore::qsym.DriftWarning")
+def test_runs_that_die_out_are_counted_by_generations_too():
+    run = qsym.simulate(FRAIL, divisions=30, founders=1, population=100, replicates=24, seed=1, census=True)
+    died = int(run["loss_time"].count())
+    assert 0 < died < 24
+    for draw in (plot.census, plot.census_map, plot.traces):
+        assert remarks(drawn_by(draw, run)) == [f"{died} of 24 runs died out"]
+
+
+def test_divisions_do_not_convert_into_cell_cycles(ax):
+    for result in (qsym.census(DOUBLING, divisions=[0, 3]), qsym.lineage(DOUBLING, [0, 3])):
+        with pytest.raises(ValueError, match="counts divisions already"):
+            plot.cell_cycles(result, ax=ax)

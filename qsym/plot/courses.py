@@ -1,4 +1,4 @@
-"""A census over time: theory as lines, simulation as bands."""
+"""A census over time or generations: theory as lines, simulation as bands."""
 
 from typing import Any
 
@@ -10,9 +10,12 @@ from qsym._helpers import checks
 from qsym.plot.style import (
     COLORS,
     LABELS,
+    clock,
+    clock_label,
     confidence_interval,
     finish,
     has_death,
+    is_lineage,
     label_groups,
     literal,
     prepared,
@@ -24,11 +27,8 @@ from qsym.schedule import as_schedule
 from qsym.sweeps import model_of
 
 _COUNTED = {"viable_copies": "viable copies", "copies": "copies"}
-_QUANTITIES = ("mean_fitness", "viable", "log_growth", "cells", *_COUNTED)
-
-
-def _clock(result: xr.Dataset) -> str:
-    return "division" if "division" in result.dims else "time"
+_QUANTITIES = ("mean_fitness", "viable", "log_growth", "cells", "doubled", *_COUNTED)
+_LINEAGE_LABELS = {"viable": "chance to be viable", "doubled": "chance to have doubled, if viable"}
 
 
 def _quantity(result: xr.Dataset, of: str, count: int | None) -> xr.DataArray:
@@ -65,7 +65,7 @@ def census(
     ax: Axes | None = None,
     **style: Any,
 ) -> Axes:
-    """One quantity over time: a line for a census or a lineage, and the mean's 95% confidence band for a simulation.
+    """One quantity on either clock: a line for a census or a lineage, the mean's 95% band for a simulation.
 
     At each time, the band is of the runs that are then alive. A remark says how many have died out by the end.
 
@@ -73,6 +73,7 @@ def census(
     ----------
     of
         The variable to draw. ``"viable_copies"`` and ``"copies"`` are drawn as their mean in a viable cell.
+        ``"doubled"`` needs a model with `doubling`.
     group
         Count one group's copies, and not all chromosomes.
     count
@@ -95,9 +96,9 @@ def census(
         style = {"color": "black", "linewidth": 1.2, **style}
         ax.plot(values["time"], values, **style)
     shade_stages(ax, result)
-    if "division" in result.dims and of == "viable":
-        label = "chance to be viable"
-    return finish(ax, _clock(result), label)
+    if is_lineage(result):
+        label = _LINEAGE_LABELS.get(of, label)
+    return finish(ax, clock_label(result), label)
 
 
 def census_map(
@@ -118,7 +119,7 @@ def census_map(
     if "replicate" in runs.coords:
         _note_losses(ax, result, runs, "black")
     shade_stages(ax, result)
-    ax.set(xlabel=LABELS.get(_clock(result), "time"), ylim=(rows[-1], rows[0]))
+    ax.set(xlabel=clock_label(result), ylim=(rows[-1], rows[0]))
     return ax
 
 
@@ -127,6 +128,8 @@ def cell_cycles(result: xr.Dataset, *, ax: Axes) -> Axes:
 
     These are not divisions: a cell drawn at time t has been through about 2 k t.
     """
+    if clock(result) == "division":
+        raise ValueError("this result counts divisions already, and has no time to convert into mean cell cycles")
     model, *others = as_schedule(model_of(result)).models
     if model.landscape is not None or any(other.k != model.k for other in others):
         raise ValueError("viable cells have no single division rate here, so time does not convert into cell cycles")

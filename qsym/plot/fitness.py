@@ -11,6 +11,8 @@ from qsym.plot.style import (
     COLORS,
     GUIDE,
     LABELS,
+    clock,
+    clock_label,
     confidence_interval,
     entry,
     finish,
@@ -172,14 +174,14 @@ def comparison(
 
 
 def traces(run: xr.Dataset, *, ax: Axes | None = None, **style: Any) -> Axes:
-    """The mean fitness over time: each replicate of a simulation, or a `trajectory`."""
+    """The mean fitness over time or generations: each replicate of a simulation, a `trajectory` or a census."""
     ax = prepared(ax)
     values = variable(run, "fitness_trace", "mean_fitness")
     style = {"color": COLORS[0], "linewidth": 0.8, **style}
     for trace in np.atleast_2d(values.values):
-        ax.plot(run["time"], trace, **style)
+        ax.plot(run[clock(run)], trace, **style)
         style.pop("label", None)
     if "loss_time" in getattr(run, "data_vars", ()) and has_death(run) and (died := int(run["loss_time"].count())):
         remark(ax, f"{died} of {run['loss_time'].size} runs died out", style["color"])
     shade_stages(ax, run)
-    return finish(ax, "time")
+    return finish(ax, clock_label(run))

@@ -25,8 +25,10 @@ LABELS = {
     "missegregation": r"missegregation, $\beta$",
     "mean_fitness": r"mean fitness, $\bar\kappa$",
     "division": "divisions",
+    "generation": "generations",
     "cycles": "mean cell cycles",
     "viable": "share of cells that are viable",
+    "doubled": "share of cells that have doubled",
     "log_growth": r"growth, $\log N(t)/N(0)$",
     "threshold": r"error threshold, $\mu$",
 }
@@ -56,11 +58,28 @@ def finish(ax: Axes, x: str, y: str = "mean_fitness") -> Axes:
     return ax
 
 
+def clock(result: Any) -> str:
+    """The name of the axis along which a result runs."""
+    return "division" if "division" in result.dims else "time"
+
+
+def is_lineage(result: Any) -> bool:
+    """Whether a result follows one cell. A population has a solver's method, replicates or a fitness."""
+    marks = {*result.attrs, *result.coords, *getattr(result, "data_vars", ())}
+    return clock(result) == "division" and marks.isdisjoint({"method", "population", "replicate", "mean_fitness"})
+
+
+def clock_label(result: Any) -> str:
+    if clock(result) == "time":
+        return "time"
+    return LABELS["division" if is_lineage(result) else "generation"]
+
+
 def shade_stages(ax: Axes, result: Any) -> None:
     """Under a schedule, shade the times at which another model than the first holds. Each is shaded once."""
     if "schedule" not in getattr(result, "attrs", {}) or any(patch.get_gid() == _SHADE for patch in ax.patches):
         return
-    times = result["division" if "division" in result.dims else "time"].values
+    times = result[clock(result)].values
     first, *later = model_of(result).stages(times.max())
     for begin, end, model in later:
         if model != first.model:
