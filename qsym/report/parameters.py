@@ -1,6 +1,7 @@
 """Each report's parameters, checked before its kernel starts and again inside the notebook."""
 
 import importlib.util
+import math
 import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -25,6 +26,7 @@ _PARSERS: dict[str, values.Parser] = {
     "burn_in": optional(number),
     "copies": optional(one_or_many(count)),
     "divisions_per_year": number,
+    "dosage": number,
     "drug": number,
     "duration": number,
     "epsilon": number,
@@ -79,7 +81,10 @@ def checked(report: Report, given: Mapping[str, Any], karyotype: Karyotype | Non
 
 
 def _check_simulation(run: SimpleNamespace) -> None:
-    settings = Settings(**{name: run.parameters[name] for name in SETTINGS if name in run.parameters})
+    given = {name: run.parameters[name] for name in SETTINGS if name in run.parameters}
+    if hasattr(run, "divisions"):
+        given |= {"divisions": run.divisions, "duration": None}
+    settings = Settings(**given)
     run.seed = run.parameters["seed"] = settings.seed
     run.simulation = {name: getattr(settings, name) for name in SETTINGS}
     for model in run.models:
@@ -157,14 +162,19 @@ def _stem_cells(run: SimpleNamespace) -> list[Model]:
 def _instability(run: SimpleNamespace) -> list[Model]:
     checks.real("missegregation", run.missegregation, "above 0 and at most 1", lambda beta: 0 < beta <= 1)
     checks.probability("drug", run.drug)
+    run.divisions = math.ceil(checks.positive("duration", run.duration))
+    rules = {name: getattr(run, name) for name in ("epsilon", "missegregation", "dosage", "max_copies")}
+    return [Model(founder, k=1, lethal=True, **rules) for founder in _founder_and_doubled(run)]
+
+
+def _founder_and_doubled(run: SimpleNamespace) -> tuple[Karyotype, Karyotype]:
     karyotype = _karyotype(_human_as_xx(run))
     if run.copies is None and max(karyotype.copies) == 1 and not Path(run.genome).expanduser().is_file():
         karyotype = karyotype.with_copies(2)
     doubled = karyotype.with_copies([2 * n for n in karyotype.copies])
     allowed = f"at least {max(doubled.copies)}, the copies of the doubled founder"
     checks.real("max_copies", run.max_copies, allowed, lambda n: n >= max(doubled.copies))
-    rules = {name: getattr(run, name) for name in ("epsilon", "missegregation", "max_copies")}
-    return [Model(founder, k=1, lethal=True, **rules) for founder in (karyotype, doubled)]
+    return karyotype, doubled
 
 
 def _human_as_xx(run: SimpleNamespace) -> SimpleNamespace:

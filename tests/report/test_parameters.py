@@ -112,6 +112,8 @@ def test_the_notebook_refuses_what_papermill_only_warns_of():
         ("genome -p epsilon -1e-5", "epsilon must be above 0 and at most 1, not -1e-05"),
         ("genome -p k 20 --parameter epsilon -1e-5", "epsilon must be above 0"),
         ("genome --par epsilon -1,5", "epsilon must be above 0"),
+        ("instability -p duration 0", "duration must be"),
+        ("instability -p dosage -1", "dosage must be"),
         ("paper -p seed 4.88256e18", "may have been rounded"),
         ("paper -p k -inf", "k: '-inf' is not a number"),
         ("paper -p k --ten", "k: '--ten' is not a number"),

@@ -189,10 +189,15 @@ def test_the_stem_cell_report_of_a_users_file_which_is_read_once(tmp_path, monke
 def test_the_instability_report_of_a_users_file_whose_populations_die_out(tmp_path, monkeypatch):
     pd.DataFrame({"name": ["<b>$x$", "other"], "length": [4e8, 1e8]}).to_csv(tmp_path / "mine.csv", index=False)
     monkeypatch.chdir(tmp_path)
-    given = {"genome": "mine.csv", "epsilon": "2e-8", "max_copies": "4", "population": "20", "duration": "50"}
-    assert main(["report", "instability", *options(given)]) == 0
+    given = {"genome": "mine.csv", "epsilon": "2e-8", "max_copies": "4", "population": "20", "duration": "49.5"}
+    assert main(["report", "instability", *options(given | {"dosage": "0.5"})]) == 0
     page = Path("reports/instability.html").read_text(encoding="utf-8")
     assert all(words in page for words in ("&lt;b&gt;", "died out", "never grows", "do not apply"))
     doubled = qsym.load("reports/instability-doubled.nc")
     assert qsym.model_of(doubled).karyotype.copies == (4, 4)
-    assert doubled["mean_fitness"][-1] == pytest.approx(qsym.census(qsym.model_of(doubled), 50)["mean_fitness"].item())
+    assert (qsym.model_of(doubled).dosage, doubled["division"][-1]) == (0.5, 50)
+    expected = qsym.census(qsym.model_of(doubled), divisions=50)["mean_fitness"].item()
+    assert doubled["mean_fitness"][-1] == pytest.approx(expected)
+    steady = qsym.census(qsym.model_of(doubled), [math.inf])
+    settled = qsym.load("reports/instability-dosage.nc")["chromosomes"].sel(founder="tetraploid", dosage=0.5)
+    assert settled == pytest.approx((steady["copies"] * steady["count"]).sum().item())
