@@ -118,6 +118,10 @@ class ReportRun:
     def note(self, text: str) -> None:
         display({"text/plain": text, "text/html": f'<p class="caption">{escape(text)}</p>'}, raw=True)
 
+    def finding(self, text: str) -> None:
+        """A paragraph of the report's own text."""
+        display({"text/plain": text, "text/html": f"<p>{escape(text)}</p>"}, raw=True)
+
     def data(self, dataset: xr.Dataset, part: str | None = None) -> None:
         """File a dataset as netCDF and CSV, under the report's name and that of the `part`."""
         if self._folder:

@@ -20,15 +20,19 @@ from qsym.simulation.jobs.dispatch import local_workers
 from qsym.simulation.jobs.runs import SETTINGS, Settings, memory_needed
 
 MAX_POINTS = 1_000
+MAX_GENERATIONS = 10_000  # with doubling, the work grows as their square
 
 _PARSERS: dict[str, values.Parser] = {
     "alphabet": count,
     "burn_in": optional(number),
     "copies": optional(one_or_many(count)),
+    "divisions": count,
     "divisions_per_year": number,
     "dosage": number,
+    "doubling": number,
     "drug": number,
     "duration": number,
+    "early": count,
     "epsilon": number,
     "exclude": optional(one_or_many(text)),
     "finite_length": values.flag,
@@ -167,6 +171,16 @@ def _instability(run: SimpleNamespace) -> list[Model]:
     return [Model(founder, k=1, lethal=True, **rules) for founder in _founder_and_doubled(run)]
 
 
+def _doubling(run: SimpleNamespace) -> list[Model]:
+    checks.real("doubling", run.doubling, "above 0 and below 1", lambda omega: 0 < omega < 1)
+    allowed = f"a whole number from 1 to {MAX_GENERATIONS:,}"
+    for name in ("divisions", "early"):
+        checks.real(name, getattr(run, name), allowed, lambda n: n.is_integer() and 1 <= n <= MAX_GENERATIONS)
+    founder, _ = _founder_and_doubled(run)
+    rules = {name: getattr(run, name) for name in ("epsilon", "missegregation", "dosage", "doubling", "max_copies")}
+    return [Model(founder, k=1, lethal=True, **rules)]
+
+
 def _founder_and_doubled(run: SimpleNamespace) -> tuple[Karyotype, Karyotype]:
     karyotype = _karyotype(_human_as_xx(run))
     if run.copies is None and max(karyotype.copies) == 1 and not Path(run.genome).expanduser().is_file():
@@ -212,6 +226,7 @@ _MODELS: dict[str, Callable[[SimpleNamespace], list[Model]]] = {
     "genome": _genome,
     "stem_cells": _stem_cells,
     "instability": _instability,
+    "doubling": _doubling,
 }
 
 

@@ -130,6 +130,7 @@ def test_the_list_names_every_report_and_parameter(capsys):
     assert main(["report", "--list"]) == 0
     listing = capsys.readouterr().out
     assert re.findall(r"^(\w+):", listing, re.MULTILINE) == [
+        "doubling",
         "genome",
         "instability",
         "paper",
@@ -201,3 +202,17 @@ def test_the_instability_report_of_a_users_file_whose_populations_die_out(tmp_pa
     steady = qsym.census(qsym.model_of(doubled), [math.inf])
     settled = qsym.load("reports/instability-dosage.nc")["chromosomes"].sel(founder="tetraploid", dosage=0.5)
     assert settled == pytest.approx((steady["copies"] * steady["count"]).sum().item())
+
+
+def test_the_doubling_report_of_a_users_file_whose_populations_die_out(tmp_path, monkeypatch):
+    pd.DataFrame({"name": ["$x$", "other"], "length": [4e8, 1e8]}).to_csv(tmp_path / "<b>.csv", index=False)
+    monkeypatch.chdir(tmp_path)
+    given = {"genome": "<b>.csv", "epsilon": "2e-8", "max_copies": "4", "population": "20", "divisions": "50"}
+    assert main(["report", "doubling", *options(given | {"early": "10"})]) == 0
+    page = Path("reports/doubling.html").read_text(encoding="utf-8")
+    assert all(words in page for words in ("&lt;b&gt;", "every run died out", "the population dies out"))
+    assert "<b>" not in page
+    course, grid = qsym.load("reports/doubling.nc"), qsym.load("reports/doubling-map.nc")
+    expected = qsym.census(qsym.model_of(course), divisions=10)["doubled"].item()
+    assert course["doubled"].sel(division=10) == pytest.approx(expected)
+    assert grid["doubled"].sel(epsilon=2e-8, dosage=0.1) == pytest.approx(expected)
