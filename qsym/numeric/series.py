@@ -10,11 +10,14 @@ import math
 
 import numpy as np
 import scipy
+from numpy.typing import NDArray
 
 from qsym.numeric.formulas import Array, Indices
 
 _LOG_SPAN_OF_ZERO = -1e5
 _EVERY_STEP = 256  # so early a term of a series can still show how the population began
+_GLANCE = 16  # sampled steps; no bell is so narrow that it could hide between two steps this far apart
+_NO_TERM = -1e200
 _CACHED_VALUES = 15_000
 _FARTHEST_SHIFT = 800  # a share that falls by e^-r a step peaks about r × m steps early, and underflows at e^-745
 
@@ -65,9 +68,11 @@ def poisson_terms(steps: Indices, log_sizes: Array, span: float, digits: float =
     Each is a sum of exponentials in m. With Poisson weights an exponential is a bell of width √m, and every hth term
     of a bell gives its sum to a relative exp(-m (1 - cos(2π/h))).
     """
-    log_weights, depth = log_poisson(steps, span), digits * math.log(10)
-    terms = log_weights + log_sizes
-    matters = ((terms >= terms.max(axis=1, keepdims=True) - depth) & (terms > -1e200)).any(axis=0)
+    depth = digits * math.log(10)
+    near = _near_bells(steps, log_sizes, span, depth)
+    log_weights, matters = np.empty(len(steps)), np.zeros(len(steps), bool)
+    log_weights[near] = log_poisson(steps[near], span)
+    matters[near] = _are_heavy(log_weights[near] + log_sizes[:, near], depth)
     places, weights = [np.zeros(0, np.int64)], [np.zeros(0)]
     for bell in np.split(np.flatnonzero(matters), np.flatnonzero(np.diff(np.flatnonzero(matters)) > 1) + 1):
         if bell.size:
@@ -77,6 +82,22 @@ def poisson_terms(steps: Indices, log_sizes: Array, span: float, digits: float =
             places.append(bell[steps[bell] % stride == 0])
             weights.append(log_weights[places[-1]] + math.log(stride))
     return np.concatenate(places), np.concatenate(weights)
+
+
+def _are_heavy(terms: Array, depth: float) -> NDArray[np.bool_]:
+    """By step, whether it is within `depth` of the greatest of any quantity's `terms` [quantity, step]."""
+    return ((terms >= terms.max(axis=1, keepdims=True) - depth) & (terms > _NO_TERM)).any(axis=0)
+
+
+def _near_bells(steps: Indices, log_sizes: Array, span: float, depth: float) -> Indices:
+    """The places of the steps that may matter, from a look at a few of them."""
+    if len(steps) < 8 * _EVERY_STEP:
+        return np.arange(len(steps))
+    looked_at = np.arange(_EVERY_STEP, len(steps), _GLANCE)
+    heavy = looked_at[_are_heavy(log_poisson(steps[looked_at], span) + log_sizes[:, looked_at], depth)]
+    return np.union1d(
+        np.arange(_EVERY_STEP + _GLANCE), (heavy[:, None] + np.arange(-_GLANCE, _GLANCE)).clip(max=len(steps) - 1)
+    )
 
 
 class Mixture:

@@ -236,7 +236,7 @@ def test_the_compressed_solver_refuses_what_it_cannot_vouch_for(monkeypatch):
         (lambda: qsym.census(model(), 1, start=[1]), "each of the 2 groups"),
         (lambda: qsym.census(model(), 1, start=0.5), "start must be a whole number"),
         (lambda: qsym.census(Model(HUMAN, mu=1), 1e300), "past this model's limit"),
-        (lambda: qsym.census(Model(HUMAN, mu=1, repair=0.5), 1e6), "compressed solver's limit"),
+        (lambda: qsym.census(Model(HUMAN, mu=1, repair=0.5), 1e9), "compressed solver's limit"),
         (lambda: qsym.trajectory(Model(HUMAN, mu=1), 1), "qsym.census"),
         (lambda: qsym.steady_state(Model(HUMAN, mu=1)), "qsym.census"),
     ],

@@ -6,7 +6,6 @@ Only groups with a clean template are told apart. Cells that have lost a group f
 import math
 
 import numpy as np
-from scipy.linalg import expm
 from scipy.stats import binom, poisson
 
 
@@ -36,14 +35,19 @@ def census(*, groups, k, mu, repair, p, tolerance, times):
     generator[:-1, :-2] = np.vstack([viable, total - viable, is_viable]) @ np.hstack([k * one, one])
     generator[np.diag_indices(2 * size + 2)] -= [*[k] * size, *[1] * size, k, -1]
     generator[-1, -2] = k - 1
-    state, now, fitness = np.zeros(2 * size + 2), 0, []
-    state[[groups, -2, -1]] = 2, 1, 1
+    founder, fitness = np.zeros(2 * size + 2), []
+    founder[[groups, -2, -1]] = 2, 1, 1
     for time in times:
-        steps = math.ceil(k * (time - now)) + 1
-        step = expm(generator * (time - now) / steps)
-        for _ in range(steps):
-            state = step @ state
-            state /= state[-1]
-        now = time
-        fitness.append(1 + (k - 1) * state[-2])
+        # No entry is negative, so the rarest class keeps its accuracy through every squaring.
+        squarings = math.ceil(math.log2(1 + 4 * k * time))
+        small = (generator + k * np.eye(len(founder))).astype(np.longdouble) * (time / 2**squarings)
+        term = power = np.eye(len(founder), dtype=np.longdouble)
+        for order in range(1, 40):
+            term = term @ small / order
+            power = power + term
+        for _ in range(squarings):
+            power = power @ power
+            power /= power.max()
+        state = power @ founder
+        fitness.append(float(1 + (k - 1) * state[-2] / state[-1]))
     return np.array(fitness)

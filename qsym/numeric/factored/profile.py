@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
+from qsym._helpers.jit import kernel
 from qsym.model import Model
 from qsym.numeric.course import Counted, Course, certain, split_counts
 from qsym.numeric.formulas import Array, Indices
@@ -41,16 +42,29 @@ def founder(broad: Model, start: Sequence[int]) -> Standing:
 
 def interpolated(visited: Indices, values: Array, steps: Indices) -> Array:
     """The `values` [visited step, …] at other steps, each by the polynomial through its `NEIGHBOURS`."""
-    after, count = np.searchsorted(visited, steps), min(NEIGHBOURS, len(visited))
-    result = values[after.clip(max=len(visited) - 1)]
-    between = np.flatnonzero(visited[after.clip(max=len(visited) - 1)] != steps)
-    neighbours = (after[between] - count // 2).clip(0, len(visited) - count) + np.arange(count)[:, None]
-    distances, nearest = (steps[between] - visited[neighbours]).astype(float), result[between]
-    for i in range(count if between.size else 0):
-        others = np.delete(distances, i, axis=0)
-        weights = (others / (others - distances[i])).prod(axis=0)
-        result[between] += ((values[neighbours[i]] - nearest).T * weights).T
+    result = np.empty((len(steps), *values.shape[1:]))
+    flat = np.ascontiguousarray(values.reshape(len(values), -1), float)
+    _interpolate(visited, flat, steps, np.searchsorted(visited, steps), result.reshape(len(steps), flat.shape[1]))
     return result
+
+
+@kernel()
+def _interpolate(visited: Indices, values: Array, steps: Indices, following: Indices, result: Array) -> None:
+    count = min(NEIGHBOURS, len(visited))
+    for row in range(len(steps)):
+        nearest = min(following[row], len(visited) - 1)
+        for column in range(values.shape[1]):
+            result[row, column] = values[nearest, column]
+        first = max(0, min(following[row] - count // 2, len(visited) - count))
+        for i in range(first, first + count if visited[nearest] != steps[row] else first):
+            above = below = 1.0  # Lagrange's weight is their ratio
+            for j in range(first, first + count):
+                if j != i:
+                    above *= steps[row] - visited[j]
+                    below *= visited[i] - visited[j]
+            weight = above / below
+            for column in range(values.shape[1]):
+                result[row, column] += weight * (values[i, column] - values[nearest, column])
 
 
 class Profile(NamedTuple):
@@ -118,12 +132,12 @@ def _log_all_cells(profile: Profile, first: float, k: float, steps: Indices) -> 
     """log N at the rising `steps`, from N' = N + (k - 1) V. In one step, N becomes kept × N + fed × V."""
     log_kept, log_fed = math.log((k + 1) / (2 * k)), math.log((k - 1) / (2 * k))
     strides, log_added = np.diff(steps), np.empty(len(steps) - 1)
-    slopes = np.abs(np.diff(profile.log_viable_at(steps)) / strides - log_kept)
+    slopes = np.diff(profile.log_viable_at(steps)) / strides - log_kept
     for stride in np.unique(strides):
-        # Across a long stride the terms are nearly geometric, so only those next to one of its ends matter.
+        # Across a long stride the terms are nearly geometric, so only those next to the heavier end matter.
         chosen = strides == stride
-        reach = int(min(40 / max(slopes[chosen].min(), 1 / stride) + 8, stride))
-        offsets = np.union1d(np.arange(reach), stride - 1 - np.arange(reach))
+        reach = np.arange(min(int(32 / max(np.abs(slopes[chosen]).min(), 1 / stride)) + 4, stride))
+        offsets = np.union1d(reach * (slopes[chosen] < 0).any(), stride - 1 - reach * (slopes[chosen] >= 0).any())
         sources = steps[:-1][chosen, None] + offsets
         terms = profile.log_viable_at(sources.ravel()).reshape(sources.shape) + (stride - 1 - offsets) * log_kept
         log_added[chosen] = log_fed + scipy.special.logsumexp(terms, axis=1)

@@ -44,7 +44,7 @@ class Births:
 
     def weights(self, k: float, growth: float) -> Array:
         """Of each product in one generation, in a population that grows at this rate."""
-        return k / (k + growth) * self.of_viable + 1 / (1 + growth) * self.of_others
+        return k / (k + growth) * self.of_viable + (self.of_others / (1 + growth) if self.of_others.any() else 0)
 
     def staying(self, templates: Sequence[int]) -> Array:
         """[group, product]: the chance that a class with so many clean templates is handed on unchanged."""

@@ -14,6 +14,8 @@ from qsym.numeric.series import log_poisson, most_steps, poisson_terms, sampled_
 from qsym.schedule import Stage
 
 _METHOD = "compressed"
+# Light steps are rounded more coarsely, down to this. Without a limit, a class that gains weight again would be lost.
+_LEAST_IMPORTANCE = 1e-3
 
 
 class Time:
@@ -27,12 +29,18 @@ class Time:
         """Of the viable cells and of the others, the shares that outlast the stage."""
         self._heaviest: Array | float = NO_CELLS
 
-    def is_complete(self, step: int, gauges: Array) -> bool:
-        """Whether no later step could matter, even if the cells fell no further. The fitness needs one step more."""
+    def importance(self, step: int, gauges: Array) -> float:
+        """Roughly, the share that the steps after this one have in any result. It is 0 once none could matter.
+
+        Steps must come in rising order. The fitness needs one step more than the census.
+        """
         log_now, log_later = log_poisson(np.array([step, max(step - 1, int(self.steps))]), self.steps)
         self._heaviest = np.maximum(self._heaviest, gauges + log_now)
-        is_negligible = gauges + log_later < self._heaviest - self._digits * math.log(10)
-        return step > 2 and bool((is_negligible | (gauges == NO_CELLS)).all())
+        log_shares = (gauges - self._heaviest)[gauges > NO_CELLS]
+        # No step enlarges the population, so the heaviest weight to come bounds all later terms.
+        if step > 2 and (log_shares + log_later < -self._digits * math.log(10)).all():
+            return 0.0
+        return min(max(math.exp(log_shares.max(initial=NO_CELLS) + log_now), _LEAST_IMPORTANCE), 1) if step > 2 else 1.0
 
     def census(self, walk: Walk, broad: Model, first: Standing, elapsed: Array) -> tuple[Course, Standing]:
         return profile.in_time(walk.profile(), broad, self._k, first.log_cells, elapsed, _METHOD)
@@ -53,8 +61,8 @@ class Generations:
         self._k = stage.model.k
         self.steps = self.last_step = int(stage.end - stage.begin)
 
-    def is_complete(self, step: int, gauges: Array) -> bool:
-        return bool((gauges == NO_CELLS).all())
+    def importance(self, step: int, gauges: Array) -> float:
+        return float((gauges > NO_CELLS).any())
 
     def census(self, walk: Walk, broad: Model, first: Standing, elapsed: Array) -> tuple[Course, Standing]:
         generations, counted = elapsed.astype(np.int64), walk.profile()
@@ -65,7 +73,7 @@ class Generations:
 
     def final_steps(self, walk: Walk, kind: int) -> tuple[Indices, Array]:
         steps = np.array([self.steps] if walk.steps[-1] == self.steps else [], np.int64)
-        return steps, steps * math.log(2)
+        return steps, steps.astype(float) * math.log(2)
 
 
 Clock = Time | Generations

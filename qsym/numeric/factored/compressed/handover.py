@@ -64,14 +64,15 @@ def _standing(walk: Walk, clock: Clock, kind: int, norm: Norm, aims: Product) ->
     """The cells of one kind that were born in the stage, and stand at its end."""
     terms = []
     for step, log_weight in zip(*clock.final_steps(walk, kind), strict=True):
-        if step and (cells := walk.cells_at(step).get(kind)):
+        if step and (cells := walk.cells_at(int(step)).get(kind)):
             terms.append(cells._replace(log_size=cells.log_size + log_weight))
     terms.sort(key=lambda term: term.log_size)
     if terms and terms[-1].log_size - terms[0].log_size > _LOG_RANGE:
         raise AccuracyError(_TOO_RARE)
     alive = [np.ones(len(factor.clean)) for factor in walk.plan.factors]
     while len(terms) > 1:  # the heaviest first, so that the light ones add little rank
-        count = max(2, _RANKS_AT_ONCE // terms[-1].rank)
+        ranks = np.cumsum([term.rank for term in reversed(terms)])
+        count = 1 + int(np.searchsorted(ranks, max(_RANKS_AT_ONCE, 2 * ranks[0])))
         total = norm.rounded([term.as_sum() for term in terms[-count:]], aims)
         terms[-count:] = [found] if (found := total and tt.normalised(total, alive)) else []
     return terms[0] if terms else None

@@ -27,21 +27,27 @@ _STALE = 0.7
 class Norm:
     """Rounds the cells of one kind, so that no aim moves by more than `tolerance` of itself."""
 
-    def __init__(self, first_aim: Product, tolerance: float) -> None:
+    def __init__(self, first_aim: Product, tolerance: float, least_rank: int = 1) -> None:
         self.scales = [weights.clip(1e-100 * weights.max()) for weights in first_aim]
+        self.least_rank = least_rank
         self.tolerance, self._fitted_worth, self._unfitted = tolerance, 1.0, 0
 
-    def rounded(self, sums: list[Sum], aims: Product) -> Scaled | None:
-        """`aims` has [aim, class] for each group, and concerns the first column. None if that holds no cell."""
+    def rounded(self, sums: list[Sum], aims: Product, importance: float = 1) -> Scaled | None:
+        """`aims` has [aim, class] for each group, and concerns the first column. None if that holds no cell.
+
+        Cells of less `importance` are rounded more coarsely.
+        """
         sums = tt.on_one_scale(sums)
         for _ in range(_MOST_FITS):
             unit_aims = self._unit(aims)
             worths = np.abs(np.sum([tt.weighted_sums(each, unit_aims)[:, 0] for each in sums], axis=0))
             if not worths.any():
                 return None
-            train = tt.rounded(sums, self.scales, self.tolerance * worths.min())
+            train = tt.rounded(
+                sums, self.scales, self.tolerance * worths.min() / importance, least_rank=self.least_rank
+            )
             worths = (worths / np.linalg.norm(train[-1][..., 0] * self.scales[-1])).clip(1e-300)
-            is_sound = self.tolerance * worths.min() > _LEAST_CUT
+            is_sound = self.tolerance * worths.min() / importance > _LEAST_CUT
             self._unfitted += 1
             if not is_sound or worths.min() < _STALE * self._fitted_worth or self._unfitted > 5:
                 self._fit(train, unit_aims, worths)
@@ -70,5 +76,8 @@ class Norm:
             worths = worths / np.linalg.norm(unit_aims[g] / (scale * change), axis=1)
             beyond = squares.T @ change**2
             scale = scale * change
-            self.scales[g] = (scale / scale.max()).clip(1e-140) * scale.max().clip(1e-100, 1e100)
+            scale = scale.clip(1e-140 * scale.max())
+            self.scales[g] = scale * np.linalg.norm(
+                unit_aims[g][0] / unit_aims[g][0].max() / scale
+            )  # or they would drift
         self._fitted_worth, self._unfitted = worths.min(), 0

@@ -79,7 +79,7 @@ def plans_of(stages: list[Stage], start: Sequence[int], steps: Sequence[float]) 
     daughters = list(dict.fromkeys(daughter for rule in rules for daughter in rule))
     factors = dict(zip(models, factors_of(models, start, daughters), strict=True))
     births = {model: [births_by_kinds(factors[model], rule) for rule in rules] for model in models}
-    can_occur = _classes_that_can_occur(list(factors.values()), rules)
+    can_occur = classes_that_can_occur(list(factors.values()), rules)
     kernels = {model: _mean_fields(model, start, factors[model], rule_of[model], can_occur) for model in models}
     for model in models:
         own_steps = sum(count for stage, count in zip(stages, steps, strict=True) if stage.model == model)
@@ -91,7 +91,9 @@ def plans_of(stages: list[Stage], start: Sequence[int], steps: Sequence[float]) 
         model, following = stage.model, plans[0] if plans else None
         present = [_present_aims(model, factor) for factor in factors[model]]
         aims = {
-            kind: Aims(present, following and following.aims[kind].at_beginning, kernels[model][kind], int(count) + 1)
+            kind: Aims(
+                present, following.aims[kind].at_beginning if following else None, kernels[model][kind], int(count) + 1
+            )
             for kind in can_occur
         }
         rule = rules.index(rule_of[model])
@@ -108,7 +110,8 @@ def _present_aims(model: Model, factor: Factor) -> Array:
     return np.array([alive, np.ones(len(alive))] if model.finite_length else [alive])
 
 
-def _classes_that_can_occur(by_model: list[list[Factor]], rules: list[Rule]) -> dict[int, list[NDArray[np.bool_]]]:
+def classes_that_can_occur(by_model: list[list[Factor]], rules: list[Rule]) -> dict[int, list[NDArray[np.bool_]]]:
+    """By kind of cell, each group's classes that the founder leads to."""
     daughters = [daughter for rule in rules for daughter in rule]
     can_occur: dict[int, list[NDArray[np.bool_]]] = {daughter.kind: [] for daughter in daughters}
     for factors in zip(*by_model, strict=True):

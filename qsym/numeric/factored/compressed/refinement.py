@@ -24,12 +24,16 @@ from qsym.numeric.linear import one_thread
 from qsym.schedule import Stage, widest
 
 AIMED_ERROR, MAX_ERROR = 1e-6, 1e-4
-MAX_WORK = 1e6  # groups × steps
+MAX_STEPS = 2e9  # each adds the rounding error of floats, even within a leap
+_SHARE_OF_LOAD = 1e-3
+_LEAST_AIM = 1e-11  # times k; without it, a course with no load would be refined for ever
 _FINEST = 12  # digits; finer rounding is lost in that of floats
 # Each stage adds its own error. With more than so many the aim grows in proportion, or many pulses would take minutes.
 _FEW_STAGES = 5
-# Times k and the tolerance. What both runs drop does not show in their difference; exact solutions put it below this.
-_UNSEEN = 0.04
+# Times k and the tolerance. Two runs with the same strides share their error of interpolation, which is below this.
+_UNSEEN = 0.2
+# Times k and the steps. Rounding in floats is alike in both runs, so it does not show in their difference either.
+_FLOAT_ERROR = 1e-17
 # A tenfold finer run is hardly ever so much better than the last. Without this, chance agreement could end the runs.
 _FASTEST_GAIN = 30
 # Classes. With so few, no exact solver serves changing copies or generations, and fine rounding costs next to nothing.
@@ -56,38 +60,43 @@ def _refined(
     stages: list[Stage], start: Sequence[int], asked: Array, probes: Array, clock: type[Time | Generations]
 ) -> Course:
     steps = [clock(stage._replace(end=min(stage.end, 1e100)), 0).steps for stage in stages]
-    if (work := sum(steps) * len(start)) > MAX_WORK:
-        raise TooLargeError(
-            f"a course up to {asked[-1]:g} takes {work:.2g} steps × groups, past the compressed solver's limit "
-            f"of {MAX_WORK:.0e}"
-        )
+    if sum(steps) > MAX_STEPS:
+        raise TooLargeError(f"{asked[-1]:g} is past the compressed solver's limit of {MAX_STEPS:.0e} steps")
     broad, k = widest(stage.model for stage in stages), max(stage.model.k for stage in stages)
     times, places = np.unique(np.append(asked, probes), return_inverse=True)
-    aim = min(AIMED_ERROR * max(len(stages) / _FEW_STAGES, 1), MAX_ERROR)
-    error, reason, runs = math.inf, "its runs still differ at the finest rounding", []
+    error, reason = math.inf, "its runs still differ at the finest rounding"
+    runs: list[Course] = []
     with one_thread():
         plans, rules = plans_of(stages, start, steps)
-        for digits in range(_first_digits(broad, plans[0]), _FINEST + 1):
+        for digits in range(_first_digits(broad, plans), _FINEST + 1):
             try:
-                runs.append(_run(plans, rules, start, times, clock, digits))
+                runs.append(_run(plans, rules, start, times, clock, digits, 1 + 2 * len(runs)))
             except AccuracyError as refusal:
                 reason = str(refusal)
                 break
             if len(runs) > 1:
                 least = error / _FASTEST_GAIN if error < math.inf else 0
-                error = max(_difference(*runs[-2:]), least) + _UNSEEN * 10.0**-digits * k
-            if error <= aim:
+                error = max(_difference(*runs[-2:]), least) + k * (_UNSEEN * 10.0**-digits + _FLOAT_ERROR * sum(steps))
+            if error <= _aimed_error(stages, runs[-1]):
                 break
     if not error <= MAX_ERROR:
         raise AccuracyError(f"the compressed solver cannot vouch for {MAX_ERROR:g} up to {asked[-1]:g}: {reason}")
     return joined(broad, runs[-1:], places[: len(asked)])._replace(error=error)
 
 
-def _first_digits(broad: Model, plan: Plan) -> int:
-    if broad.lethal and math.prod(len(factor.clean) for factor in plan.factors) <= _TINY:
+def _aimed_error(stages: list[Stage], run: Course) -> float:
+    """At low rates the whole load is small, and a user will look at that and not at the fitness."""
+    k = max(stage.model.k for stage in stages)
+    load = k - np.nanmin(run.mean_fitness, initial=k)
+    aim = min(AIMED_ERROR * max(len(stages) / _FEW_STAGES, 1), MAX_ERROR)
+    return min(aim, max(_SHARE_OF_LOAD * load, _LEAST_AIM * k))
+
+
+def _first_digits(broad: Model, plans: list[Plan]) -> int:
+    if broad.lethal and math.prod(len(factor.clean) for factor in plans[0].factors) <= _TINY:
         return 10
     # With doubling or at finite length, a fine run costs far more and a coarse one does better.
-    return 4 if broad.doubling else 5 if broad.finite_length else 6
+    return 4 if broad.doubling else 5 if broad.finite_length or len(plans) > 10 * _FEW_STAGES else 6
 
 
 def _difference(coarse: Course, fine: Course) -> float:
@@ -104,11 +113,18 @@ def _run(
     times: Array,
     clock_of: type[Time | Generations],
     digits: int,
+    least_rank: int,
 ) -> Course:
-    """The course with rounding to so many digits."""
+    """The course with rounding to so many digits.
+
+    Where one step does very little, two tolerances can drop just the same, again and again. So each run also has a
+    greater `least_rank` than the last.
+    """
     first, stages = plans[0], [plan.stage for plan in plans]
     broad = widest(stage.model for stage in stages)
-    norms = {kind: Norm([np.ones(len(f.clean)) for f in first.factors], 10.0**-digits) for kind in first.aims}
+    norms = {
+        kind: Norm([np.ones(len(f.clean)) for f in first.factors], 10.0**-digits, least_rank) for kind in first.aims
+    }
     waiting = {
         rule: rounded_daughters(founders_daughters(first.factors, rules[rule], all(start)), first, norms)
         for rule in first.births
@@ -117,9 +133,9 @@ def _run(
     neglected, log_rarest = neglected_chance(broad), 0.0
     with progress_bar(f"census, rounding at 1e-{digits}", sum(plan.steps for plan in plans)) as bar:
         for plan, following, elapsed in zip(plans, [*plans[1:], None], during(stages, times), strict=True):
-            clock = clock_of(plan.stage, digits + 3)
+            clock = clock_of(plan.stage, digits + (2 if len(plans) <= _FEW_STAGES else 1))
             walk = Walk(plan, standing, waiting[plan.rule], norms, keeps=following is not None)
-            walk.go(clock.last_step, clock.is_complete, lambda steps: bar.update(min(steps, bar.total - bar.n)))
+            walk.go(clock.last_step, clock.importance, lambda steps: bar.update(min(steps, bar.total - bar.n)))
             course, standing = clock.census(walk, broad, standing, elapsed)
             parts.append(joined(broad, [course], slice(-1)))
             if following:

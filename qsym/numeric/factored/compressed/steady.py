@@ -1,10 +1,12 @@
-"""The steady state on the single peak at finite length, for many groups: the births as a tensor train.
+"""The steady state on the single peak for many groups: at finite length, or with death and unlike daughters.
 
-One generation G, at the right growth rate, leaves the births x as they are. The first guess treats the groups as
-independent, each under its mean-field kernel. With K the product of those kernels, x += n K^n (G - 1) x then removes
-the errors that take about n generations to fade. So a cycle through n = 1, 2, 4, … does the work of thousands.
+The births are a tensor train. One generation G, at the right growth rate, leaves the births x as they are. The first
+guess treats the groups as independent, each under its mean-field kernel. With K the product of those kernels,
+x += n K^n (G - 1) x then removes the errors that take about n generations to fade. So a cycle through n = 1, 2, 4, …
+does the work of thousands.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,77 +14,169 @@ import scipy
 
 from qsym._helpers.progress import progress
 from qsym.errors import AccuracyError, TooLargeError
-from qsym.model import Model
-from qsym.numeric.closed_form import peak
+from qsym.model import Model, founded_by
+from qsym.numeric.closed_form import lethal, peak
 from qsym.numeric.course import Course, at_infinity
 from qsym.numeric.division.group import group_classes
 from qsym.numeric.factored.compressed import tensor_train as tt
 from qsym.numeric.factored.compressed.births import Births
 from qsym.numeric.factored.compressed.norm import Norm
-from qsym.numeric.factored.factors import Factor, factors_of, rules_of
+from qsym.numeric.factored.compressed.plan import LEAST_VALUE, classes_that_can_occur
+from qsym.numeric.factored.factors import DOUBLED, between, factors_of, rules_of
 from qsym.numeric.formulas import Array
 from qsym.numeric.linear import one_thread
 
 ERROR = 1e-8  # of the mean fitness, as a share of k
 MAX_CLASSES = 1_100  # in each group
-_TOLERANCES = (1e-4, 1e-6, 1e-8)  # of the rounding, from cycle to cycle
+_TOLERANCES = (1e-4, 1e-6, 1e-8)  # of the rounding, from cycle to cycle; early cycles would waste fine rounding
 _ACCEPTED = 1e-10  # change of the growth rate in one cycle, as a share of k
-_RIVAL = 0.9  # a guess is refined if its growth rate is this share of the best
-_MAX_CYCLES, _MAX_DOUBLINGS = 100, 40
-_OVERSHOOT = 1.5
+_ACCEPTED_SHARES = 1e-7  # the same for a census, whose shares settle later than its growth
+_RIVAL = 0.9  # a guess is refined if its generations grow by this share of the best; the mean field is no worse
+_MAX_CYCLES, _MAX_DOUBLINGS = 100, 50
+_OVERSHOOT = 1.5  # n K^n removes at most 1/e of an error, so a longer step saves cycles; past 2, errors could grow
 
 
 class _Guess(NamedTuple):
     growth: float
-    ladders: list[list[Array]]
+    powers: list[list[Array]]
     """For each group, K, K², K⁴, … until it no longer changes."""
 
 
 class _Solution(NamedTuple):
     growth: float
-    viable_copies: Array
+    counts: Array
+    """[group, row of `Factor.counts`]."""
 
 
 def mean_fitness(model: Model) -> float:
-    return max(_solve(model).growth, 1.0)
+    growth = max(solution.growth for solution in _by_kind(model, model.karyotype.copies, False))
+    return growth if model.lethal else max(growth, 1.0)
 
 
-def census(model: Model) -> Course:
-    solution = _solve(model)
-    if solution.growth - 1 < 1e-3 * (model.k - 1):
+def census(model: Model, start: Sequence[int] | None = None) -> Course:
+    if model.doubling:
+        raise TooLargeError("the compressed solver has no steady census with doubling")
+    (solution,) = _by_kind(model, start or model.karyotype.copies, True)
+    if not model.lethal and solution.growth - 1 < 1e-3 * (model.k - 1):
         raise AccuracyError("past the threshold, the steady state has too few viable cells for the compressed solver")
-    return at_infinity(model, solution.growth, solution.viable_copies, "compressed", ERROR * model.k)
+    return at_infinity(model, solution.growth, solution.counts, "compressed", ERROR * model.k)
 
 
-def _solve(model: Model) -> _Solution:
-    if (classes := max(group_classes(model))) > MAX_CLASSES:
+def _by_kind(model: Model, start: Sequence[int], needs_counts: bool) -> list[_Solution]:
+    """The steady state of each kind of cell by itself."""
+    if not model.changes_copies and (classes := max(group_classes(model))) > MAX_CLASSES:
         raise TooLargeError(f"a group has {classes:,} classes, past the compressed steady state's {MAX_CLASSES:,}")
-    copies = model.karyotype.copies
-    (factors,) = factors_of([model], copies, list(rules_of([model])[0]))
-    births = Births(factors, rules_of([model])[0])
-    # Many groups can sustain each other in a state that is not the fittest, so every likely one is tried.
-    kept = {(1,) * len(copies), peak.best_viable(model)[1], *[copies] * (model.p > 0.5 and model.repair < 1)}
-    starts = [*map(births.staying, sorted(kept)), np.tile(births.of_viable == 0, (len(copies), 1)) * 1.0]
+    (rule,), solutions = rules_of([model]), []
     with one_thread():
-        guesses = [_guess(model, factors, births, chances) for chances in starts]
-        least = _RIVAL * max(guess.growth for guess in guesses)
-        rivals = {round(guess.growth / model.k, 6): guess for guess in guesses if guess.growth >= least}
-        return max((_refine(model, factors, births, guess) for guess in rivals.values()), key=lambda s: s.growth)
+        (factors,) = factors_of([model], start, list(rule))
+        for kind, masks in classes_that_can_occur([factors], [rule]).items():
+            births = Births(factors, between(rule, kind, kind))
+            births.kernels = [kernels * mask for kernels, mask in zip(births.kernels, masks, strict=True)]
+            if births.of_viable.any() and all(kernels.any() for kernels in births.kernels):
+                solutions.append(_Equations(model, births, needs_counts).solve(_likely_classes(model, start, kind)))
+    return solutions or [_Solution(-model.k, np.zeros((len(factors), len(factors[0].counts))))]
 
 
-def _growth(k: float, births: Births, chances: Array) -> float:
-    """The Euler-Lotka equation, for births that come through each product with these chances."""
-
-    def excess(growth: float) -> float:
-        return float(births.weights(k, growth) @ chances - 1)
-
-    if excess(0) <= 0:
-        return 0.0
-    return scipy.optimize.brentq(excess, 0, 2 * k, xtol=1e-15)
+def _likely_classes(model: Model, start: Sequence[int], kind: int) -> list[tuple[int, ...]]:
+    """Many groups can sustain each other in a state that is not the fittest, so a guess begins from each of these."""
+    winner = lethal.best_viable(founded_by(model, start)) if model.lethal else peak.best_viable(model)
+    likely = {(1,) * len(start), winner[1]}
+    if model.p > 0.5 and model.repair < 1:  # spare copies may persist
+        likely.add(tuple(2 * n if kind == DOUBLED else n for n in start))
+    return sorted(likely)
 
 
-def _ladder(kernel: Array) -> list[Array]:
-    """Each power is scaled to the leading eigenvalue 1."""
+class _Equations:
+    """One generation of one kind of cell."""
+
+    def __init__(self, model: Model, births: Births, needs_counts: bool) -> None:
+        self._model, self._births, self._needs_counts = model, births, needs_counts
+
+    def solve(self, likely: list[tuple[int, ...]]) -> _Solution:
+        k, births = self._model.k, self._births
+        beginnings = [births.staying(templates) for templates in likely]
+        # A genome of random bases comes through no viable parent. With death, each daughter may favour a state.
+        lone_products = np.eye(len(births.of_viable)) if self._model.lethal else [births.of_viable == 0]
+        beginnings += [np.tile(1.0 * chances, (len(births.factors), 1)) for chances in lone_products]
+        guesses = [self._guess(chances) for chances in beginnings]
+        offset = k if self._model.lethal else 0
+        least = _RIVAL * (offset + max(guess.growth for guess in guesses)) - offset
+        rivals = {round(guess.growth / k, 6): guess for guess in guesses if guess.growth >= least}
+        return max(map(self._refined, rivals.values()), key=lambda solution: solution.growth)
+
+    def _growth(self, chances: Array) -> float:
+        """The Euler-Lotka equation, for births that come through each product with these chances."""
+        k = self._model.k
+        if self._model.lethal:
+            return k * (max(float(self._births.of_viable @ chances), 1e-12) - 1)
+
+        def excess(growth: float) -> float:
+            return float(self._births.weights(k, growth) @ chances - 1)
+
+        return scipy.optimize.brentq(excess, 0, 2 * k, xtol=1e-15) if excess(0) > 0 else 0.0
+
+    def _guess(self, chances: Array) -> _Guess:
+        """`chances` [group, product] are made to agree with the mean fields that they give."""
+        births, growth = self._births, self._growth(chances.prod(axis=0))
+        for _ in progress("steady state, first guess", range(_MAX_CYCLES)):
+            kernels = births.mean_field(births.weights(self._model.k, max(growth, 1)), chances)
+            powers = {
+                factor: _powers(kernel) for factor, kernel in dict(zip(births.factors, kernels, strict=True)).items()
+            }
+            chances = np.empty(chances.shape)
+            for g, factor in enumerate(births.factors):
+                left, right = _leading_vectors(powers[factor])
+                chances[g] = left @ births.kernels[g] @ right
+            last, growth = growth, self._growth(chances.prod(axis=0))
+            if abs(growth - last) < 1e-8 * self._model.k:
+                break
+        return _Guess(growth, [powers[factor] for factor in births.factors])
+
+    def _refined(self, guess: _Guess) -> _Solution:
+        births, k = self._births, self._model.k
+        lefts, rights = zip(*map(_leading_vectors, guess.powers), strict=True)
+        # A generation's chances are measured by the births' long-time value.
+        values = [np.vstack([left, left @ kernels]) for left, kernels in zip(lefts, births.kernels, strict=True)]
+        aims = [left[None].clip(LEAST_VALUE * left.max()) for left in lefts]
+        if self._needs_counts:  # cells with no future play no part in the growth, but are counted
+            aims = [np.vstack([rows, factor.alive]) for rows, factor in zip(aims, births.factors, strict=True)]
+        norm, train = Norm(lefts, _TOLERANCES[0]), [right[None, :, None] for right in rights]
+        growth, counts = guess.growth, self._counts(train)
+        for cycle in progress("steady state", range(_MAX_CYCLES)):
+            norm.tolerance, rates = _TOLERANCES[min(cycle, len(_TOLERANCES) - 1)], [growth]
+            for rung in [None, *range(max(map(len, guess.powers))), None]:
+                size, *chances = tt.weighted_sums(tt.Scaled(train, 0).as_sum(), values)[:, 0]
+                growth = self._growth(np.array(chances) / size)
+                rates.append(growth)
+                corrected = self._corrected(train, births.weights(k, growth), guess, rung)
+                if not (cells := norm.rounded([corrected._replace(mixtures=corrected.mixtures / size)], aims)):
+                    raise AccuracyError("viable cells are too rare to be counted")
+                train = cells.train
+            last_counts, counts = counts, self._counts(train)
+            counts_stay = not self._needs_counts or np.abs(counts - last_counts).max() < _ACCEPTED_SHARES
+            if cycle >= len(_TOLERANCES) and np.ptp(rates) < _ACCEPTED * k and counts_stay:
+                return _Solution(growth, counts)
+        raise AccuracyError("the compressed steady state did not converge, since states tie too closely")
+
+    def _counts(self, train: tt.Train) -> Array:
+        factors = self._births.factors
+        parts = tt.marginals(train, [factor.alive for factor in factors])
+        counts = np.array([factor.counts @ part for factor, part in zip(factors, parts, strict=True)])
+        return (counts / counts.sum(axis=1, keepdims=True)).clip(0)
+
+    def _corrected(self, train: tt.Train, weights: Array, guess: _Guess, rung: int | None) -> tt.Sum:
+        """x + n K^n (G - 1) x for n = 2^rung; or with no rung, the plain generation G x."""
+        if rung is None:
+            return tt.Sum(tt.images(train, self._births.kernels, with_itself=False), weights[:, None, None])
+        stacks = []
+        for stack, powers in zip(tt.images(train, self._births.kernels, with_itself=True), guess.powers, strict=True):
+            stacks.append(np.concatenate([stack[:1], powers[min(rung, len(powers) - 1)] @ stack]))
+        mixtures = np.append(1, _OVERSHOOT * 2**rung * np.append(-1, weights))
+        return tt.Sum(stacks, mixtures[:, None, None])
+
+
+def _powers(kernel: Array) -> list[Array]:
+    """K, K², K⁴, …, each scaled to the leading eigenvalue 1."""
     powers, sizes = [kernel / kernel.max()], list[float]()
     while not sizes or not np.allclose(powers[-1], powers[-2], rtol=0, atol=1e-7):
         if len(powers) > _MAX_DOUBLINGS:
@@ -97,53 +191,7 @@ def _ladder(kernel: Array) -> list[Array]:
     return powers
 
 
-def _ends(ladder: list[Array]) -> tuple[Array, Array]:
-    """The leading left and right vectors."""
-    left, right = ladder[-1].sum(axis=0), ladder[-1].sum(axis=1)
+def _leading_vectors(powers: list[Array]) -> tuple[Array, Array]:
+    """The left and the right, whose product is 1."""
+    left, right = powers[-1].sum(axis=0), powers[-1].sum(axis=1)
     return left / (left @ right), right
-
-
-def _guess(model: Model, factors: list[Factor], births: Births, chances: Array) -> _Guess:
-    growth = max(_growth(model.k, births, chances.prod(axis=0)), 1)
-    for _ in progress("steady state, first guess", range(_MAX_CYCLES)):
-        kernels = dict(zip(factors, births.mean_field(births.weights(model.k, max(growth, 1)), chances), strict=True))
-        ladders = {factor: _ladder(kernel) for factor, kernel in kernels.items()}
-        ends = [_ends(ladders[factor]) for factor in factors]
-        chances = np.array(
-            [left @ matrices @ right for (left, right), matrices in zip(ends, births.kernels, strict=True)]
-        )
-        last, growth = growth, _growth(model.k, births, chances.prod(axis=0))
-        if abs(growth - last) < 1e-8 * model.k:
-            break
-    return _Guess(growth, [ladders[factor] for factor in factors])
-
-
-def _refine(model: Model, factors: list[Factor], births: Births, guess: _Guess) -> _Solution:
-    lefts, rights = zip(*map(_ends, guess.ladders), strict=True)
-    # A generation's chances are measured by the births' long-time value.
-    values = [np.vstack([left, left @ kernels]) for left, kernels in zip(lefts, births.kernels, strict=True)]
-    norm, aims = Norm(lefts, _TOLERANCES[0]), [left[None] for left in lefts]
-    train = [right[None, :, None] for right in rights]
-    growth = guess.growth
-    for cycle in progress("steady state", range(_MAX_CYCLES)):
-        norm.tolerance, rates = _TOLERANCES[min(cycle, len(_TOLERANCES) - 1)], [growth]
-        for rung in [-1, *range(max(map(len, guess.ladders))), -1]:
-            size, *chances = tt.weighted_sums(tt.Scaled(train, 0).as_sum(), values)[:, 0]
-            rates.append(growth := _growth(model.k, births, np.array(chances) / size))
-            stacks, weights = tt.images(train, births.kernels, True), births.weights(model.k, growth)
-            if rung < 0:  # a plain generation
-                mixtures = np.append(0, weights)
-            else:
-                powers = (ladder[min(rung, len(ladder) - 1)] for ladder in guess.ladders)
-                stacks = [
-                    np.concatenate([stack[:1], power @ stack]) for stack, power in zip(stacks, powers, strict=True)
-                ]
-                mixtures = np.append(1, _OVERSHOOT * 2**rung * np.append(-1, weights))
-            if not (cells := norm.rounded([tt.Sum(stacks, mixtures[:, None, None] / size)], aims)):
-                raise AccuracyError("viable cells are too rare to be counted")
-            train = cells.train
-        if cycle >= len(_TOLERANCES) and np.ptp(rates) < _ACCEPTED * model.k:
-            parts = tt.marginals(train, [factor.alive for factor in factors])
-            counts = np.array([factor.counts @ part for factor, part in zip(factors, parts, strict=True)])
-            return _Solution(growth, counts.clip(0))
-    raise AccuracyError("the compressed steady state did not converge, since states tie too closely")

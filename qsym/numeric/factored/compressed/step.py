@@ -6,6 +6,7 @@ Cells are held by the templates that they were born with, as one train for each 
 - LINGERING, those of all the stage's births that would still wait if they divided at rate 1, as non-viable cells do.
 - INHERITED, the daughters still to come from cells that were already not viable when the stage began.
 
+The last two are held divided by k, so that a column's size is its part in the next births, and rounding treats it so.
 A column is left out where non-viable cells have no viable descendants, as with death or perfect repair.
 """
 
@@ -56,22 +57,22 @@ class Step:
         if any(daughters.train[-1].shape[2] > 1 for daughters in waiting.values()):
             self._columns.append(INHERITED)
         # What one birth in a step adds to each column, and the share of non-viable cells that does not divide in it.
-        self._born, self._still_waiting = np.array([1, 1, 0]) / 2, (1 - 1 / self._k) / 2
+        self._born, self._still_waiting = np.array([1, 1 / self._k, 0]) / 2, (1 - 1 / self._k) / 2
         self.moves = {kinds: self._move(births) for kinds, births in plan.births[plan.rule].items()}
 
     def _move(self, births: Births) -> Move:
         mixtures = np.zeros((len(births.of_viable), 3, 3))
         mixtures[:, RECENT] = np.outer(births.of_viable, self._born)
-        mixtures[:, LINGERING] = np.outer(births.of_others / self._k, self._born)
+        mixtures[:, LINGERING] = np.outer(births.of_others, self._born)
         staying = np.diag([0, self._still_waiting, self._still_waiting])
-        staying[INHERITED] += self._born / self._k
+        staying[INHERITED] += self._born
         used = self._columns
         return Move(births.kernels, mixtures[:, used][:, :, used], staying[np.ix_(used, used)])
 
     def first(self, waiting: Waiting) -> Cells:
         """The cells after step 1. They are not normalised."""
         from_viable = self._born
-        from_others = self._born / self._k + np.eye(3)[INHERITED] * self._still_waiting
+        from_others = (self._born + np.eye(3)[INHERITED] * self._still_waiting) / self._k
         mixture, cells = np.array([from_viable, from_others - from_viable])[:, self._columns], {}
         for kind, (train, log_size) in waiting.items():
             cells[kind] = Scaled([*train[:-1], train[-1] @ mixture[: train[-1].shape[2]]], log_size)
@@ -81,7 +82,7 @@ class Step:
         """From the cells at a stage's end to their daughters under some rule, as `Waiting` holds them."""
         mixtures = np.zeros((len(births.of_viable), 3, 2))
         mixtures[:, RECENT, 0] = births.of_viable
-        mixtures[:, LINGERING] = births.of_others[:, None]
+        mixtures[:, LINGERING] = self._k * births.of_others[:, None]
         mixtures = mixtures[:, self._columns, :columns]
         return Move(births.kernels, mixtures, np.zeros(mixtures.shape[1:]))
 

@@ -71,11 +71,19 @@ def on_one_scale(sums: Sequence[Sum]) -> list[Sum]:
     return [Sum(each.stacks, each.mixtures * math.exp(each.log_size - log_size), log_size) for each in sums]
 
 
-def rounded(sums: Sequence[Sum], scales: Product, cut: float) -> Train:
+def unrounded(sums: Sequence[Sum]) -> Train | None:
+    """If the sums hold one train in all, that train, without its `log_size`."""
+    if len(sums) > 1 or len(sums[0].mixtures) > 1:
+        return None
+    *train, last = (stack[0] for stack in sums[0].stacks)
+    return [*train, last @ sums[0].mixtures[0]]
+
+
+def rounded(sums: Sequence[Sum], scales: Product, cut: float, *, share: float = 0, least_rank: int = 1) -> Train:
     """The total of some sums as one train of low rank, without their `log_size`.
 
-    Between two groups, at most `cut` is dropped, in the Euclidean norm after multiplying by `scales`. So
-    multiplied, every core but the last has orthonormal columns.
+    Between two groups, at most `cut` is dropped, or that `share` of the whole, in the Euclidean norm after multiplying
+    by `scales`. So multiplied, every core but the last has orthonormal columns. No rank is cut below `least_rank`.
     """
     by_group = [[each.stacks[g] * scale[:, None] for each in sums] for g, scale in enumerate(scales)]
     beyond = [[each.mixtures for each in sums]]
@@ -91,7 +99,7 @@ def rounded(sums: Sequence[Sum], scales: Product, cut: float) -> Train:
             opened.append((left @ stack.reshape(trains, left_rank, -1)).reshape(trains, -1, right_rank))
             core = core + (opened[-1] @ right).sum(axis=0)
         if rights is not beyond[-1]:
-            core = _main_columns(core, cut)
+            core = _main_columns(core, cut, share, least_rank)
             passed_on = [core.T @ rows for rows in opened]
         train.append(core.reshape(-1, len(scale), core.shape[1]) / scale[:, None])
     return train
@@ -122,11 +130,12 @@ def _triangle(matrix: Array) -> Array:
     return lapack.dgeqrf(matrix, lwork=40 * matrix.shape[1], overwrite_a=True)[0][:size] * _upper(size, matrix.shape[1])
 
 
-def _main_columns(matrix: Array, cut: float) -> Array:
+def _main_columns(matrix: Array, cut: float, share: float, least_rank: int) -> Array:
     """Orthonormal columns that span the matrix to within `cut`, by QR with pivoting."""
     packed, _, reflectors, *_ = lapack.dgeqp3(matrix, lwork=40 * matrix.shape[1] + 40)
     weights = np.abs(packed.diagonal())
-    rank = max(1, int(np.count_nonzero(weights > max(cut, _NOISE * weights[0]))))
+    rank = max(least_rank, int(np.count_nonzero(weights > max(cut, share * weights[0]))))
+    rank = max(1, min(rank, int(np.count_nonzero(weights > _NOISE * weights[0]))))
     if rank > MAX_RANK or rank * len(matrix) > MAX_CORE_ENTRIES:
         raise AccuracyError(f"this population does not compress to a rank below {min(rank, MAX_RANK)}")
     return lapack.dorgqr(packed[:, :rank], reflectors[:rank], lwork=40 * rank)[0]
@@ -145,7 +154,8 @@ def normalised(cells: Scaled, weights: Product) -> Scaled | None:
 
     Each core is scaled, so that no partial sum along the groups overflows.
     """
-    train, left, log_size = [], np.ones(1), cells.log_size
+    train: Train = []
+    left, log_size = np.ones(1), cells.log_size
     for core, weight in zip(cells.train, weights, strict=True):
         left = left @ (weight @ core)
         size = left[0] if len(train) == len(weights) - 1 else math.sqrt(left @ left)
