@@ -59,6 +59,10 @@ def _needs_kernels(model: Model) -> bool:
     return model.lethal and not _is_simple_lethal(model)
 
 
+def _has_unlike_daughters(model: Model) -> bool:
+    return model.lethal and not daughters_are_alike([model])
+
+
 def _is_infinite(model: Model) -> bool:
     return not model.finite_length and not model.lethal
 
@@ -122,6 +126,7 @@ TABLE = {
             (_is_simple_landscape, lambda model: landscape.winner(model)[0]),
             (_is_simple_lethal, lambda model: lethal_winner.winner(model)[0]),
             (_needs_kernels, lethal.mean_fitness),
+            (_has_unlike_daughters, steady.mean_fitness),
             (_has_two_groups, lambda model: two_groups.steady_state(model)[0]),
             (_is_finite, perron.mean_fitness),
             (_is_finite_peak, steady.mean_fitness),
@@ -183,6 +188,7 @@ TABLE = {
             *((suits, _steady_census(solve)) for suits, solve in _STEADY_FRACTIONS),
             (_is_finite_peak, steady.census),
             (_is_lethal, lethal.census),
+            (lambda model: _needs_kernels(model) and _has_unlike_daughters(model), steady.census),
         ],
         "Ask for a long time in place of math.inf, or call qsym.mean_fitness and qsym.retained_copies",
         "Ask for a long time in place of math.inf, or call qsym.simulate(model, census=True)",

@@ -159,10 +159,11 @@ def test_the_numbers_are_the_sympy_kernel():
     np.testing.assert_allclose(factors_of([case], (2, 1), [kind])[0][0].viable[kind], expected, rtol=1e-12)
 
 
-def test_a_tumour_with_immortal_strands_has_a_census_but_no_mean_fitness():
+def test_a_tumour_with_immortal_strands_meets_the_product_form():
     case = TUMOUR.replace(mu=0.3, repair=0.5, segregation="immortal")
-    with pytest.raises(qsym.TooLargeError, match="simulate"):
-        qsym.mean_fitness(case)
+    assert qsym.mean_fitness(case.replace(segregation=0.5 + 1e-6)) == pytest.approx(
+        qsym.mean_fitness(case.replace(segregation=0.5)), abs=1e-8
+    )
     # As the two daughters become alike, the compressed solver must meet the product form.
     near, alike = (qsym.census(case.replace(segregation=p), 10) for p in (0.5 + 1e-6, 0.5))
     assert (near.attrs["method"], alike.attrs["method"]) == ("compressed", "product form")
