@@ -66,8 +66,42 @@ def censuses() -> None:
     time_census("census to t = 20, Figure 3's genome", figure(5), np.linspace(0, 20, 50))
 
 
+def realistic_rates() -> None:
+    """Low rates with imperfect repair, and treatments, over the times that they need."""
+    human, lesions = Model(HUMAN.karyotype, epsilon=1e-10), TUMOUR.replace(epsilon=1e-11, repair=0.9)
+    biased, slow, five = (
+        lesions.replace(segregation=0.98),
+        TUMOUR.replace(missegregation=1e-4),
+        human.karyotype.names[:5],
+    )
+
+    def treated(model: Model) -> qsym.Schedule:
+        return qsym.Schedule({0: model, 20: model.replace(missegregation=0.05), 30: model})
+
+    selected = slow.replace(survival=lambda name, copies: 0.7 if name in five and copies < 4 else 1)
+    cases = {
+        "ε = 1e-12, λ = 0.9": (human.replace(epsilon=1e-12, repair=0.9), [1e3, 1e4]),
+        "ε = 1e-12, λ = 0.99, p = 0.98": (human.replace(epsilon=1e-12, repair=0.99, segregation=0.98), [1e4, 1e5]),
+        "ε = 1e-14, λ = 0.5, p = 0.98": (human.replace(epsilon=1e-14, repair=0.5, segregation=0.98), [1e6, 1e7]),
+        "one pulse of μ = 4": (qsym.Schedule({0: human, 5: human.replace(mu=4), 7: human}), [5e3, 5e4]),
+        "tumour, one pulse of β": (treated(TUMOUR), [3e4, 3e5]),
+        "the same with λ = 0.9": (treated(lesions), [60, 600]),
+        "the same with p = 0.98": (treated(biased), [60, 600]),
+        "tumour, five chromosomes selected": (qsym.Schedule({0: slow, 5: selected}), [105, 1050]),
+    }
+    for label, (model, ends) in cases.items():
+        for end in ends:
+            time_census(f"census, {label}, to {end:g}", model, np.linspace(0, end, 51))
+    for label, solve in {
+        "mean_fitness": qsym.mean_fitness,
+        "threshold in β": functools.partial(qsym.error_threshold, of="missegregation"),
+    }.items():
+        seconds = timeit.timeit(functools.partial(solve, biased), number=1)
+        print(f"{f'{label}, tumour with λ = 0.9, p = 0.98':56}{seconds:9.2g} s")
+
+
 def time_census(label: str, model: Model | qsym.Schedule, times: np.ndarray) -> None:
-    qsym.census(model, times[-1] / 1e4)  # compile
+    qsym.census(model, min(times[-1] / 1e4, 0.01))  # compile
     began = timeit.default_timer()
     course = qsym.census(model, times)
     print(f"{label:56}{timeit.default_timer() - began:9.2g} s  error {course.attrs['error']:.0e}")
@@ -116,3 +150,4 @@ def main() -> None:
 if __name__ == "__main__":
     main()
     censuses()
+    realistic_rates()
