@@ -1,11 +1,14 @@
 """Text and numbers as people save them. This is the one place that decodes a user's file."""
 
 import codecs
+import io
+import itertools
 import logging
 import math
 import os
 import re
 import reprlib
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import IO
 
@@ -44,25 +47,55 @@ def read_stream(stream: IO[bytes], name: str, *, max_bytes: int, size: int = 0) 
     """As `read_text`, from an open file. A known `size` lets a large one be refused unread."""
     if size > max_bytes or len(data := stream.read(max_bytes + 1)) > max_bytes:
         raise TooLargeError(f"{name} is larger than the limit of {max_bytes:,} bytes")
-    encoding = encoding_of(data, name)
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError as error:
-        if encoding != "utf-8":
-            raise ValueError(
-                f"{name} is not valid {error.encoding.upper()} at byte {error.start:,}: {error.reason}"
-            ) from None
-        # Code pages agree on ASCII, so a wrong guess can garble a name but not a digit.
-        text = data.decode("cp1252", errors="replace")
-        logging.getLogger("qsym").warning("%s is not UTF-8, so it was read as Windows-1252.", name)
-    # Ctrl-Z ends a DOS file, and joining files leaves byte-order marks in the middle.
-    text = text.removesuffix("\x1a").replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
-    if control := _CONTROL.search(text):
-        line = text.count("\n", 0, control.start()) + 1
-        raise ValueError(f"{name} is binary, not text: line {line} holds the character {control[0]!r}")
+    text = "".join(_decode([data], name))
     if not text or text.isspace():
         raise ValueError(f"{name} is empty")
     return text
+
+
+def read_lines(stream: IO[bytes], name: str, *, batch_bytes: int, max_line: int) -> Iterator[list[str]]:
+    """The lines of a file too large to hold, in batches and without their ends. Decoded as by `read_text`."""
+    unfinished = ""
+    for text in _decode(iter(lambda: stream.read(batch_bytes), b""), name):
+        *lines, unfinished = (unfinished + text).split("\n")
+        if len(unfinished) > max_line:
+            raise TooLargeError(f"{name} has a line longer than the limit of {max_line:,} characters")
+        if lines:
+            yield lines
+    if unfinished:
+        yield [unfinished]
+
+
+def _decode(blocks: Iterable[bytes], name: str) -> Iterator[str]:
+    """The text of each block. A character or a line end may lie across two blocks."""
+    encoding, decoder = "", None
+    line_ends = io.IncrementalNewlineDecoder(None, translate=True)
+    bytes_read = lines_read = 0
+    for block in itertools.chain(blocks, [b""]):
+        if decoder is None:
+            encoding = encoding_of(block, name)
+            decoder = codecs.getincrementaldecoder(encoding)()
+        held_back = decoder.getstate()[0]
+        bytes_read += len(block)
+        try:
+            text = decoder.decode(block, final=not block)
+        except UnicodeDecodeError as error:
+            if encoding != "utf-8":
+                position = bytes_read - len(error.object) + error.start
+                raise ValueError(
+                    f"{name} is not valid {error.encoding.upper()} at byte {position:,}: {error.reason}"
+                ) from None
+            # Code pages agree on ASCII, so a wrong guess can garble a name but not a digit.
+            decoder = codecs.getincrementaldecoder("cp1252")(errors="replace")
+            text = decoder.decode(held_back + block)
+            logging.getLogger("qsym").warning("%s is not UTF-8, so it was read as Windows-1252.", name)
+        # Ctrl-Z ends a DOS file, and joining files leaves byte-order marks in the middle.
+        text = line_ends.decode(text.removesuffix("\x1a").replace("\ufeff", ""), final=not block)
+        if control := _CONTROL.search(text):
+            line = lines_read + text.count("\n", 0, control.start()) + 1
+            raise ValueError(f"{name} is binary, not text: line {line} holds the character {control[0]!r}")
+        lines_read += text.count("\n")
+        yield text
 
 
 def encoding_of(head: bytes, name: str) -> str:
