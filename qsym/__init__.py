@@ -19,7 +19,9 @@ from qsym.model import Model
 from qsym.schedule import Schedule
 
 if TYPE_CHECKING:
+    from qsym import cells as cells
     from qsym import numeric, plot, symbolic
+    from qsym.cells import read_cells
     from qsym.decay import best_repair, decay_times, first_crossing
     from qsym.explorer import Explorer as Explorer
     from qsym.numeric import (
@@ -41,14 +43,15 @@ __all__ = [
     "AccuracyError", "DriftWarning", "FailedPointWarning", "Karyotype", "KaryotypeWarning", "Model", "QsymWarning",
     "Schedule", "SequenceModel", "TooLargeError", "WorkersLostError", "__version__", "best_repair", "census",
     "decay_times", "error_threshold", "first_crossing", "lineage", "load", "mean_fitness", "model_of", "numeric",
-    "plot", "replay", "retained_copies", "save", "simulate", "steady_state", "sweep", "symbolic", "trajectory",
-    "transitions",
+    "plot", "read_cells", "replay", "retained_copies", "save", "simulate", "steady_state", "sweep", "symbolic",
+    "trajectory", "transitions",
 ]  # fmt: skip
 
 # sympy, numba and matplotlib take seconds to import, so each loads when it is first needed.
-_SUBMODULES = ("numeric", "plot", "symbolic")
+_SUBMODULES = ("cells", "numeric", "plot", "symbolic")
 _HOMES = {
     "Explorer": "explorer",  # needs an extra, so it stays out of `import *`
+    "read_cells": "cells",
     "best_repair": "decay",
     "decay_times": "decay",
     "first_crossing": "decay",
@@ -64,10 +67,10 @@ moved.forward_imports()
 
 
 def __getattr__(name: str) -> Any:
-    if name not in __all__ and name not in _HOMES:
-        return moved.moved_module(__name__, name)
     if name in _SUBMODULES:
         return importlib.import_module(f"qsym.{name}")
+    if name not in __all__ and name not in _HOMES:
+        return moved.moved_module(__name__, name)
     globals()[name] = getattr(importlib.import_module(f"qsym.{_HOMES.get(name, 'numeric')}"), name)
     return globals()[name]
 

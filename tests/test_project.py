@@ -22,7 +22,7 @@ SOURCES = sorted((ROOT / "qsym").rglob("*.py"))
 LAYERS = [
     {"_helpers", "errors"},
     {"genomes"},
-    {"karyotype"},
+    {"karyotype", "cells"},
     {"model"},
     {"schedule"},
     {"provenance"},

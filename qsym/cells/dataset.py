@@ -1,0 +1,112 @@
+"""The Dataset that every shape ends in, and the checks that need the whole table."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from qsym.cells import names
+from qsym.cells.bins import Binned
+from qsym.cells.table import Table, some
+from qsym.cells.values import NO_CALL, RELATIVE, is_missing
+
+MAX_GROUPS = 10_000
+# A cell whose usual chromosome has more copies than this is far more likely a column of read counts.
+MAX_PLOIDY = 16
+_OWN_NAMES = {"cell", "group", "bin", "copies", "states", "bin_group", "bin_start", "bin_end"}
+
+
+@dataclass
+class Found:
+    """What a table holds. `copies` and `bins` are by chromosome, and `labels` by heading."""
+
+    layout: str
+    cells: list[str]
+    copies: dict[str, NDArray[np.int16]] = field(default_factory=dict)
+    bins: dict[str, Binned] = field(default_factory=dict)
+    labels: dict[str, list[str]] = field(default_factory=dict)
+    not_cells: set[str] = field(default_factory=set)
+
+
+def build(found: Found, table: Table) -> xr.Dataset:
+    by_group = found.copies or {group: binned.copies for group, binned in found.bins.items()}
+    groups = _groups(list(by_group), table)
+    refuse_repeats(found.cells, "cell", table)
+    kept = [index for index, cell in enumerate(found.cells) if cell not in found.not_cells]
+    cells = np.array(found.cells, dtype=str)[kept]
+    copies = np.column_stack([by_group[group] for group in groups])[kept]
+    _check_copies(copies, cells, table)
+
+    dataset = xr.Dataset(
+        {"copies": (("cell", "group"), np.where(copies == NO_CALL, np.nan, copies))},
+        coords={"cell": cells, "group": np.array(groups, dtype=str)},
+        attrs={"source": table.source, "layout": found.layout},
+    )
+    for heading, labels in found.labels.items():
+        name = f"{heading}_label" if heading in _OWN_NAMES else heading
+        dataset.coords[name] = ("cell", np.array(labels, dtype=str)[kept])
+    if found.bins:
+        parts = [found.bins[group] for group in groups]
+        states = np.concatenate([part.states[kept] for part in parts], axis=1)
+        # Half of int8's range stays free, so that a doubled state or a difference cannot overflow.
+        dataset["states"] = (("cell", "bin"), states.astype(np.int8) if states.max(initial=0) < 64 else states)
+        dataset.coords["bin_group"] = ("bin", np.repeat(groups, [len(part.start) for part in parts]))
+        dataset.coords["bin_start"] = ("bin", np.concatenate([part.start for part in parts]))
+        dataset.coords["bin_end"] = ("bin", np.concatenate([part.end for part in parts]))
+    return dataset
+
+
+def refuse_repeats(given: Sequence[str], what: str, table: Table) -> None:
+    if repeated := [name for name, count in Counter(given).items() if count > 1]:
+        raise table.error(
+            f"more than one {what} is named {some(repeated)}; give each a name of its own, "
+            "and check that the first line names the columns"
+        )
+
+
+def check_group_count(count: int, table: Table) -> None:
+    if count > MAX_GROUPS:
+        raise table.error(f"it names over {MAX_GROUPS:,} chromosomes, which is the limit; remove the scaffolds")
+
+
+def _groups(given: list[str], table: Table) -> list[str]:
+    check_group_count(len(given), table)
+    if any(is_missing(name) for name in given):
+        raise table.error("some calls have no chromosome; name it, or remove them")
+    spellings: dict[str, str] = {}
+    for name in given:
+        first = spellings.setdefault(name.lower().removeprefix("chr"), name)
+        if first != name:
+            raise table.error(f"{first!r} and {name!r} seem to be one chromosome; spell it one way")
+    groups = names.in_order(given)
+    if not groups:
+        raise table.error(f"it has no nuclear chromosome, only {some(given)}")
+    table.note_left_out("organelles and scaffolds", sorted(set(given) - set(groups)))
+    arms = [name for name in groups if re.fullmatch(r".*[\dXY]p", name) and f"{name[:-1]}q" in groups]
+    if arms:
+        table.doubts.append(
+            f"Arms such as {arms[0]!r} were each read as a chromosome, though an arm's change is no missegregation. "
+            "Give whole chromosomes, or the arms as segments with a start and an end."
+        )
+    return groups
+
+
+def _check_copies(copies: NDArray[np.int16], cells: NDArray[np.str_], table: Table) -> None:
+    """Whole numbers need not be copies: they can be gains and losses, or reads."""
+    called = copies[copies != NO_CALL]
+    if not called.size:
+        raise table.error("it holds no call for any cell")
+    if 2 * np.count_nonzero(called) < called.size:
+        raise table.error(f"most chromosomes would have 0 copies, so {RELATIVE}")
+    if np.median(called) > MAX_PLOIDY:
+        raise table.error(f"the usual chromosome would have {np.median(called):.0f} copies, so {RELATIVE}")
+    is_high = 2 * (copies > MAX_PLOIDY).sum(axis=1) > (copies != NO_CALL).sum(axis=1)
+    if is_high.any():
+        table.doubts.append(
+            f"Most chromosomes of {some(cells[is_high].tolist())} have over {MAX_PLOIDY} copies. "
+            "If that is no cell, remove it from the table."
+        )

@@ -1,0 +1,113 @@
+"""From fields of text to copy numbers, positions and names. Anything else is refused with its place.
+
+A table repeats a few texts millions of times, so each distinct text is parsed once.
+"""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from qsym._helpers.decoding import parse_number
+from qsym.cells.table import Table
+
+NO_CALL = -1
+MAX_COPIES = 30_000
+MAX_POSITION = 10**15
+RELATIVE = (
+    "these are relative values, not copy numbers. Expression, ratios, read counts and unrounded estimates cannot be "
+    "used; export the whole copy numbers that a caller made from DNA, such as Ginkgo's SegCopy or a `state` column"
+)
+
+_MISSING = {"", "na", "nan", "n/a", "#n/a", "<na>", "null", "\\n", "none", "nd", ".", "-", "--", "–", "—", "?"}
+_ALLELES = re.compile(r"([^|]+)\|([^|]+)")
+_SOMY = re.compile(r"(\d+)-somy")
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+
+
+def is_missing(text: str) -> bool:
+    return text.strip().lower() in _MISSING
+
+
+def is_number(text: str) -> bool:
+    """Whether this is a call or any other number, as opposed to a word or a gap."""
+    text = text.strip().lower()
+    is_numeric = re.fullmatch(r"[+−-]?[\d.,|]*\d(e[+-]?\d+)?", text)
+    return bool(is_numeric or _SOMY.fullmatch(text) or text == "zero-inflation")
+
+
+def holds_words(column: pd.Series) -> bool:
+    """Whether a column has text in it and no number."""
+    for text in column.to_numpy():
+        if is_number(text):
+            return False
+    return not all(is_missing(text) for text in column.to_numpy())
+
+
+def calls(frame: pd.DataFrame, table: Table) -> NDArray[np.int16]:
+    """Copy numbers in the frame's shape, with `NO_CALL` for a gap."""
+    return _parse_all(frame, table, _call, np.int16)
+
+
+def positions(column: pd.Series, table: Table) -> NDArray[np.int64]:
+    return _parse_all(column.to_frame(), table, position, np.int64)[:, 0]
+
+
+def distinct(column: pd.Series) -> tuple[NDArray[np.intp], list[str]]:
+    """The column's distinct names, trimmed, and each row's index among them."""
+    codes, texts = pd.factorize(column.to_numpy())
+    indices: dict[str, int] = {}
+    merged = [indices.setdefault(text.strip(), len(indices)) for text in texts]
+    return np.array(merged, dtype=np.intp)[codes], list(indices)
+
+
+def chromosome(text: str) -> str:
+    """A column of numbers that once held a gap is written as 1.0, 2.0 and so on."""
+    return re.sub(r"^(\d{1,3})\.0+$", r"\1", text.strip())
+
+
+def position(text: str) -> int:
+    text = text.strip()
+    if _THOUSANDS.fullmatch(text):  # a position is whole, so this is no decimal mark
+        text = text[:-4] + text[-3:]
+    try:
+        value = int(text) if text.isdecimal() else parse_number(text)
+    except ValueError:
+        value = -1
+    if value != int(value) or not 0 <= value <= MAX_POSITION:
+        raise ValueError("is not a position; give starts and ends as whole numbers of bases")
+    return int(value)
+
+
+def _call(text: str) -> int:
+    text = text.strip().lower()
+    if text in _MISSING:
+        return NO_CALL
+    if text == "zero-inflation":  # a state for stretches without reads
+        return 0
+    if alleles := _ALLELES.fullmatch(text):
+        first, second = _call(alleles[1]), _call(alleles[2])
+        return NO_CALL if NO_CALL in (first, second) else min(first + second, MAX_COPIES)
+    try:
+        value = parse_number(text.removesuffix("-somy"))
+    except ValueError:
+        raise ValueError("is not a copy number; write a whole number, or NA where there is no call") from None
+    if value != int(value) or not NO_CALL <= value <= MAX_COPIES:
+        raise ValueError(f"is not a whole number of copies: {RELATIVE}")
+    return int(value)
+
+
+def _parse_all(frame: pd.DataFrame, table: Table, parse: Callable[[str], int], dtype: Any) -> NDArray[Any]:
+    codes, texts = pd.factorize(frame.to_numpy().ravel())
+    parsed = np.empty(len(texts), dtype)
+    for index, text in enumerate(texts):
+        try:
+            parsed[index] = parse(text)
+        except ValueError as error:
+            row, column = divmod(int(np.argmax(codes == index)), frame.shape[1])
+            heading = table.headings[frame.columns[column]]
+            raise table.error(f"{text[:40]!r} under {heading!r} {error}", frame.index[row]) from None
+    return parsed[codes].reshape(frame.shape)

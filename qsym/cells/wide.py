@@ -1,0 +1,235 @@
+"""Matrices: cells by chromosomes or by bins, either way round."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from qsym.cells import bins, names, values
+from qsym.cells.dataset import Found, refuse_repeats
+from qsym.cells.names import Likeness
+from qsym.cells.places import Places, split_bins
+from qsym.cells.table import Table, some
+from qsym.cells.values import NO_CALL, RELATIVE
+
+# Neighbouring counts differ at least this often from a mean of one read a bin on; calls run in long stretches.
+_RESTLESS = 0.65
+_ENOUGH_NEIGHBOURS = 500
+_NOT_CALLS = (*names.CELL, *names.LABEL, *names.SUMMARY, *names.ANNOTATION, *names.RELATIVE)
+
+
+def read_bins_by_cells(table: Table, places: Places) -> Found:
+    columns = _cell_columns(table, places.columns)
+    table.check_size(table.expected_rows * len(columns))
+    groups, starts, ends, blocks = [], [], [], []
+    for batch in table.batches:
+        blocks.append(values.calls(batch[columns], table))
+        table.check_size(sum(block.size for block in blocks))
+        group, given, start, end = places.read(batch, table)
+        groups.append(np.array(given)[group])
+        starts.append(start)
+        ends.append(end)
+    found = Found("bins by cells", [table.headings[column] for column in columns])
+    states = np.concatenate(blocks).T
+    found.bins = _binned(np.concatenate(groups), np.concatenate(starts), np.concatenate(ends), states, table)
+    return found
+
+
+def read_cells_by_bins(table: Table) -> Found:
+    columns = [column for column, heading in enumerate(table.headings) if names.split_bin(heading)]
+    groups, start, end = split_bins([table.headings[column] for column in columns], table)
+    found, states = _read_rows_of_cells(table, columns, "cells by bins")
+    found.bins = _binned(np.array(groups), start, end, states, table)
+    return found
+
+
+def read_chromosomes(table: Table) -> Found:
+    """Cells by chromosomes, or chromosomes by cells."""
+    column = _row_names(table)
+    if column is not None and _rows_are_chromosomes(table, column):
+        return _read_chromosomes_by_cells(table, column)
+    columns = [index for index, heading in enumerate(table.headings) if index != column]
+    columns = [columns[index] for index in _chromosomes_among([table.headings[i] for i in columns], table)]
+    found, copies = _read_rows_of_cells(table, columns, "cells by chromosomes")
+    found.copies = {values.chromosome(table.headings[column]): copies[:, i] for i, column in enumerate(columns)}
+    return found
+
+
+def _row_names(table: Table) -> int | None:
+    """The column that names the rows, be they cells or chromosomes."""
+    if (column := names.find(table.headings, (*names.CHROMOSOME, *names.SURELY_CELL, *names.GENE))) is not None:
+        return column
+    for column, heading in enumerate(table.headings[:2]):
+        if not names.is_chromosome(heading) and values.holds_words(table.head[column]):
+            return column
+    first = table.headings[0]
+    if names.has_role(first, _NOT_CALLS):
+        return 0
+    # Under an unknown heading, distinct values in a table of some length are names, since calls repeat.
+    is_distinct = len(table.head) > 4 and table.head[0].is_unique
+    return 0 if is_distinct and not names.is_chromosome(values.chromosome(first)) else None
+
+
+def _rows_are_chromosomes(table: Table, column: int) -> bool:
+    """Clear names decide; then the heading above the rows' names; then names that could be chromosomes."""
+    corner = table.headings[column]
+    row_names = [values.chromosome(name) for name in table.head[column]]
+    headings = [values.chromosome(heading) for heading in table.headings if heading != corner]
+    of_rows, of_columns = names.likeness(list(dict.fromkeys(row_names))[:1000]), names.likeness(headings[:1000])
+    if names.has_role(corner, names.LABEL) and len(set(row_names)) < len(row_names):
+        return False
+    if names.has_role(corner, names.GENE):
+        raise _no_chromosomes(table, column)
+    if of_rows != of_columns and Likeness.CLEAR in (of_rows, of_columns):
+        return of_rows is Likeness.CLEAR
+    if names.has_role(corner, names.CHROMOSOME):
+        return True
+    if table.is_frame or names.has_role(corner, (*names.SURELY_CELL, *names.LABEL)):
+        return False
+    if of_rows != of_columns:
+        return of_rows > of_columns
+    if of_rows is Likeness.NONE:
+        raise _no_chromosomes(table, column)
+    raise table.error(
+        f"both the rows ({some(row_names)}) and the columns ({some(headings)}) could be chromosomes; "
+        "head the column of the rows' names `cell` or `chromosome`, to say what the rows are"
+    )
+
+
+def _no_chromosomes(table: Table, column: int | None) -> ValueError:
+    """Relative values are the likelier cause, and the more useful thing to hear, so look for them first."""
+    corner = table.head.iloc[:50, :50]
+    numeric = [index for index in corner if index != column and not values.holds_words(corner[index])]
+    values.calls(corner[numeric], table)
+    return table.error(
+        f"neither its columns ({some(table.headings)}) nor its rows are known as chromosomes or bins. The first line "
+        "must name the columns. Name chromosomes like chr1 and bins like chr1:1-500000, or give columns `chrom`, "
+        "`start` and `end`; for other names, head the first column `cell` or `chromosome`. Genes cannot be used"
+    )
+
+
+def _chromosomes_among(given: Sequence[str], table: Table) -> list[int]:
+    """Which headings, or names of rows, are chromosomes and not facts about the cells."""
+    given = [values.chromosome(name) for name in given]
+    candidates = [index for index, name in enumerate(given) if not names.has_role(name, _NOT_CALLS)]
+    likeness = names.likeness(given)
+    if likeness is Likeness.NONE:
+        says_what_rows_are = names.find(table.headings, (*names.CHROMOSOME, *names.SURELY_CELL)) is not None
+        if not (says_what_rows_are or table.is_frame) or not 0 < len(candidates) <= names.MAX_NUMBERED:
+            raise _no_chromosomes(table, None)
+        table.notes.append(f"Took {some([given[index] for index in candidates])} for chromosomes.")
+        chosen = candidates
+    else:
+        chosen = [index for index in candidates if names.is_chromosome(given[index])]
+        if any(given[index][-1].isdigit() for index in chosen):
+            # Beside numbered chromosomes, a letter such as n or S is a count or a score.
+            chosen = [i for i in chosen if not (len(given[i]) == 1 and given[i].upper() in "ACDEFGHJKLNOPQRST")]
+        if others := [given[index] for index in candidates if index not in chosen]:
+            table.notes.append(f"Took {some(others)} for facts about the cells, not for chromosomes.")
+    refuse_repeats([given[index] for index in chosen], "chromosome", table)
+    return chosen
+
+
+def _read_chromosomes_by_cells(table: Table, column: int) -> Found:
+    columns = _cell_columns(table, [column])
+    table.check_size(table.expected_rows * len(columns))
+    _refuse_unplaced_bins(table.head[column], table)
+    frame = pd.concat(table.batches)
+    row_names = [values.chromosome(name) for name in frame[column]]
+    rows = _chromosomes_among(row_names, table)
+    copies = values.calls(frame.iloc[rows][columns], table)
+    found = Found("chromosomes by cells", [table.headings[index] for index in columns])
+    found.copies = {row_names[row]: copies[index] for index, row in enumerate(rows)}
+    for row, name in enumerate(row_names):
+        if row not in rows and name:
+            found.labels[name] = [text.strip() for text in frame.iloc[row][columns]]
+        elif row not in rows:
+            raise table.error("the chromosome's name is missing", frame.index[row])
+    return found
+
+
+def _refuse_unplaced_bins(chromosomes: pd.Series, table: Table) -> None:
+    repeats = chromosomes[chromosomes.duplicated()]
+    if len(repeats):
+        raise table.error(
+            f"chromosome {repeats.iloc[0]!r} has more than one row. Bins need columns `start` and `end`, "
+            "and a long table needs `cell` and `copy_number`",
+            repeats.index[0],
+        )
+
+
+def _cell_columns(table: Table, place_columns: Sequence[int]) -> list[int]:
+    """The columns that are cells, where the rows are chromosomes or bins."""
+    roles = (*names.ANNOTATION, *names.SUMMARY, *names.RELATIVE, *names.CHROMOSOME, *names.START, *names.END)
+    columns, others = [], []
+    for column, heading in enumerate(table.headings):
+        if column in place_columns:
+            continue
+        if not heading and column > max(place_columns) and not all(map(values.is_missing, table.head[column])):
+            raise table.error(f"column {column + 1} has no heading; name its cell, or remove it")
+        if names.has_role(heading, roles) or values.holds_words(table.head[column]):
+            others.append(heading)
+        else:
+            columns.append(column)
+    if not columns:
+        cause = RELATIVE if names.find(others, names.RELATIVE) is not None else "add a column for each cell"
+        raise table.error(f"none of {some(table.headings)} holds calls; {cause}")
+    table.note_left_out("columns that are not cells", [heading for heading in others if heading])
+    return columns
+
+
+def _read_rows_of_cells(table: Table, columns: list[int], layout: str) -> tuple[Found, NDArray[np.int16]]:
+    """The cells with their names and labels, and their calls in `columns`."""
+    table.check_size(table.expected_rows * len(columns))
+    others = sorted(set(range(len(table.headings))) - set(columns))
+    blocks, texts, summaries = [], [], []
+    for batch in table.batches:
+        if others and others[0] == 0:
+            is_summary = np.array([names.has_role(name, names.SUMMARY) for name in batch[0]])
+            summaries += batch[0][is_summary].tolist()
+            batch = batch[~is_summary]
+        blocks.append(values.calls(batch[columns], table))
+        table.check_size(sum(block.size for block in blocks))
+        texts.append(batch[others])
+    table.note_left_out("rows that are not cells", summaries)
+
+    frame = pd.concat(texts)
+    facts = {column: [text.strip() for text in frame[column]] for column in others}
+    given = facts.pop(_cell_names(facts, table), [""] * len(frame))
+    cells = [name or str(number) for number, name in enumerate(given, 1)]
+    labels = {table.headings[column]: fact for column, fact in facts.items() if table.headings[column]}
+    return Found(layout, cells, labels=labels), np.concatenate(blocks)
+
+
+def _cell_names(facts: dict[int, list[str]], table: Table) -> int:
+    """The column that names the cells, or -1."""
+    headings = [heading if column in facts else "?" for column, heading in enumerate(table.headings)]
+    if (column := names.find(headings, names.SURELY_CELL)) is not None:
+        return column
+    unique = [column for column, texts in facts.items() if len(set(texts)) == len(texts)]
+    for column in unique:
+        if names.has_role(headings[column], names.CELL):
+            return column
+    for column in unique:
+        if not names.has_role(headings[column], names.LABEL) and not all(map(values.is_number, facts[column])):
+            return column
+    is_index = names.has_role(headings[0], [r"|unnamed\d+|index"])
+    return 0 if 0 in facts and is_index else -1
+
+
+def _binned(
+    groups: NDArray[np.str_], start: NDArray[np.int64], end: NDArray[np.int64], states: NDArray[np.int16], table: Table
+) -> dict[str, bins.Binned]:
+    binned = bins.from_shared_bins(groups, start, end, states, table)
+    neighbours = changes = 0
+    for part in binned.values():
+        left, right = part.states[:, :-1], part.states[:, 1:]
+        both_called = (left != NO_CALL) & (right != NO_CALL)
+        neighbours += int(both_called.sum())
+        changes += int((both_called & (left != right)).sum())
+    # A few wide segments to a chromosome differ by design.
+    has_fine_bins = len(start) >= 20 * len(binned)
+    if has_fine_bins and neighbours >= _ENOUGH_NEIGHBOURS and changes > _RESTLESS * neighbours:
+        raise table.error(f"{changes / neighbours:.0%} of neighbouring bins differ, as read counts do, so {RELATIVE}")
+    return binned

@@ -1,0 +1,91 @@
+"""What must not be read as copies, and what the message says."""
+
+import gzip
+
+import numpy as np
+import pytest
+
+import qsym
+from qsym.cells import table
+
+BINS = "chr,start,end,a,b\n"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "a\tb\nTP53\t1.04\t0.97\nMYC\t1\t1.2\n",
+        "cell,chr1,chr2\na,2,2\nb,2,2.4\n",
+        "cell,chr1,chr2,chr3\na,0,0,1\nb,-1,0,0\n",
+        BINS + "1,0,100,-2,1\n",
+        BINS + "1,0,100,212,180\n",
+        "ID,chrom,loc.start,loc.end,num.mark,seg.mean\na,1,1,100,5,0.1\n",
+        "cell,chr,start,end,reads\na,1,1,100,3\n",
+        "cell,chr,start,end,state,median\na,1,1,100,3,0.01\na,2,1,100,4,0.5\n",
+        "cell_group_name,cnv_name,state,chr,start,end\nall,chr1-region_1,4,chr1,1,100\n",
+    ],
+)
+def test_relative_values_are_never_copies(read, text):
+    with pytest.raises(ValueError, match="relative values, not copy numbers"):
+        read(text)
+
+
+def test_shallow_read_counts_are_not_copies(read):
+    counts = np.random.default_rng(0).poisson(3, (400, 2))
+    with pytest.raises(ValueError, match="as read counts do"):
+        read(BINS + "".join(f"1,{i * 100},{i * 100 + 100},{a},{b}\n" for i, (a, b) in enumerate(counts)))
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"\x89HDF\r\n\x1a\n", "h5ad.*to_csv"),
+        (gzip.compress(b"X\n\0\0\0\3"), "R data file.*write.csv"),
+        (b"PK\x03\x04", "workbook.*CSV"),
+        (gzip.compress(b"cell,chr1\na,2\n")[:-9], "damaged or incomplete"),
+        ("\n", "is empty"),
+        ("cell,chr1\n", "no rows"),
+        ("cell,chr1\na,NA\n", "no call"),
+        ("2,2,2\n2,3,2\n", "first line names the columns"),
+        ("a,2,2,1\nb,2,3,2\n", "first line names the columns"),
+        ("gene,1,2\nTP53,2,2\n", "Genes cannot be used"),
+        ("cell,chr1,chr2\na,2,2\nb,2,2\nc,2", "line 4: this row has 2 fields"),
+        ("cell,chr1,chr2\na,2,2\nb,2,2,2\nc,2,2", "line 3: this row has 4 fields"),
+        ('cell,chr1\n"a,2\nb,2\n"c,2\nd,2\ne,2\n', "line 2: a quotation mark"),
+        ("cell,chr1\na,2\n#2,2\n", "line 3: this row begins with #"),
+        ("cell,chr1\na,2\nb,gain\n", "line 3: 'gain' under 'chr1' is not a copy number"),
+        ("cell,chr1\na,2\na,3\n", "more than one cell is named 'a'"),
+        ("chr,a,b\n1,2,2\n1,2,3\n", "need columns `start` and `end`"),
+        (BINS + "1,0,100,2,2\n1,0,100,2,2\n", "two bins cover 1:0"),
+        (BINS + "1,0,100,2,2\nchr1,100,200,2,2\n", "spell it one way"),
+        (BINS + "1,0.5,1.5,2,2\n", "whole numbers of bases"),
+        (BINS + "1,100,0,2,2\n", "ends before it starts"),
+        ("cell,sample,chr,start,end,cn\na,s,1,0,9,2\na,t,1,0,9,2\n", "cell 'a' has two calls at 1:0"),
+        ("cell,chr,start,end,result\na,1,0,9,2\n", "`copy_number`"),
+    ],
+)
+def test_the_message_names_the_cause(read, content, message):
+    with pytest.raises(ValueError, match=message):
+        read(content)
+
+
+def test_arms_and_impossible_cells_are_doubted(read):
+    with pytest.warns(qsym.QsymWarning, match="Arms such as '1p'"):
+        read("cell,1p,1q\na,2,3\n")
+    with pytest.warns(qsym.QsymWarning, match="'hits' have over 16"):
+        read("chr,start,end,a,b,hits\n1,0,9,2,2,90\n")
+
+
+def test_a_file_past_the_limit_is_refused_from_its_first_batch(read, monkeypatch):
+    monkeypatch.setattr(table, "BATCH_BYTES", 1000)
+    monkeypatch.setattr(table, "MAX_CALLS", 1000)
+    rows = "".join(f"a,1,{i},{i + 1},{'2' if i < 200 else 'never parsed'}\n" for i in range(20_000))
+    with pytest.raises(qsym.TooLargeError, match="the limit is 1,000"):
+        read("cell,chr,start,end,cn\n" + rows)
+
+
+def test_other_arguments_than_a_path_or_a_frame():
+    with pytest.raises(TypeError, match="path"):
+        qsym.read_cells(3)
+    with pytest.raises(TypeError, match="DataFrame"):
+        qsym.cells.from_frame([[2]])
