@@ -19,6 +19,7 @@ lab: $(VENV)/lab.installed
 bench: $(VENV)/bench.installed
 	$(BIN)/python benchmarks/simulator.py
 	$(BIN)/python benchmarks/theory.py
+	$(BIN)/python benchmarks/reading_cells.py
 
 mutants: $(VENV)/test.installed
 	$(BIN)/python tools/mutate.py $(MODULES)

@@ -30,7 +30,8 @@ _CONTAINERS = {
     b"\xfd7zXZ": "an xz archive",
     b"%PDF-": "a PDF document",
 }
-_CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
+_CONTROLS = "".join(map(chr, [*range(0x09), *range(0x0E, 0x20)]))
+_CONTROL = re.compile(f"[{_CONTROLS}]")
 _NUMBER = re.compile(r"([+-]?)([0-9., ]*[0-9][.,]?)(e[+-]?[0-9]+)?")
 # Groups of three, or the Indian 12,34,567.
 _GROUPED = re.compile(r"[1-9]\d{0,2}([., ])\d{3}(\1\d{3})*|[1-9]\d?(,\d\d)+,\d{3}")
@@ -91,7 +92,8 @@ def _decode(blocks: Iterable[bytes], name: str) -> Iterator[str]:
             logging.getLogger("qsym").warning("%s is not UTF-8, so it was read as Windows-1252.", name)
         # Ctrl-Z ends a DOS file, and joining files leaves byte-order marks in the middle.
         text = line_ends.decode(text.removesuffix("\x1a").replace("\ufeff", ""), final=not block)
-        if control := _CONTROL.search(text):
+        # Looking for each character in turn is several times faster than the pattern.
+        if any(character in text for character in _CONTROLS) and (control := _CONTROL.search(text)):
             line = lines_read + text.count("\n", 0, control.start()) + 1
             raise ValueError(f"{name} is binary, not text: line {line} holds the character {control[0]!r}")
         lines_read += text.count("\n")

@@ -3,6 +3,7 @@
 import csv
 import io
 import itertools
+import operator
 import re
 import statistics
 from collections.abc import Iterator, Sequence
@@ -205,6 +206,9 @@ def _delimited_rows(
     """pandas would fill a short row and cut a long one without a word, so each line's width is checked first."""
     width = len(table.headings)
     for first_number, lines in blocks:
+        if _are_plain(lines, header, delimiter, width):
+            yield _parsed(lines, range(first_number, first_number + len(lines)), delimiter, table)
+            continue
         numbers, rows = [], []
         for number, line in enumerate(lines, first_number):
             # Joining files repeats their header.
@@ -212,13 +216,21 @@ def _delimited_rows(
                 if not all(text.isdecimal() for text in table.headings[1:]) or table.headings[0].isalpha():
                     continue
                 raise table.error("this row is the same as the first line, which must name the columns", number)
-            if line.count(delimiter) != width - 1 or line[:1] in _DELIMITERS or "#" in line or '""' in line:
+            if line.count(delimiter) != width - 1 or _is_comment(line) or _is_blank(line):
                 line = _mended(line, number, delimiter, table)
             if line:
                 numbers.append(number)
                 rows.append(line)
         if rows:
             yield _parsed(rows, numbers, delimiter, table)
+
+
+def _are_plain(lines: list[str], header: str, delimiter: str, width: int) -> bool:
+    """Whether all lines are rows of the right width, as nearly all are. This is much faster than a loop over them."""
+    if set(map(str.count, lines, itertools.repeat(delimiter))) != {width - 1} or header in lines:
+        return False
+    beginnings = set(map(operator.itemgetter(slice(2)), lines))
+    return not any(_is_comment(text) or _is_blank(text) for text in beginnings)
 
 
 def _mended(line: str, number: int, delimiter: str, table: Table) -> str:
@@ -242,7 +254,7 @@ def _mended(line: str, number: int, delimiter: str, table: Table) -> str:
     return delimiter.join('"' + text.replace('"', '""') + '"' for text in fields[:width])
 
 
-def _parsed(rows: list[str], numbers: list[int], delimiter: str, table: Table) -> pd.DataFrame:
+def _parsed(rows: list[str], numbers: Sequence[int], delimiter: str, table: Table) -> pd.DataFrame:
     columns = range(len(table.headings))
     try:
         frame = pd.read_csv(
@@ -261,7 +273,7 @@ def _parsed(rows: list[str], numbers: list[int], delimiter: str, table: Table) -
     if len(frame) != len(rows):
         unclosed = (number for number, row in zip(numbers, rows, strict=True) if row.count('"') % 2)
         raise table.error("a quotation mark is not closed; close or remove it", next(unclosed, None))
-    return frame.set_axis(numbers)
+    return frame.set_axis(pd.Index(numbers))
 
 
 def _track_rows(blocks: Iterator[tuple[int, list[str]]], table: Table) -> Iterator[pd.DataFrame]:
