@@ -37,7 +37,7 @@ LABEL = (
     "(sample|library|lib|(sub)?clone|cluster|patient|donor|passage|batch|plate|condition|treatment|timepoint"
     "|(cell)?line|(cell)?type|group|replicate|organoid|tissue|sex)(id|name|label)?",
 )
-SUMMARY = ("(grand)?total|sum|mean|average|median|mode|ploidy",)
+SUMMARY = ("total", "subtotal", "sum", "mean", "average", "median", "mode", "ploidy")
 GENE = ("genes?(id|name|symbol)?|symbol",)
 # What a table may say of a bin or a chromosome besides its calls.
 ANNOTATION = (

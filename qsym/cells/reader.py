@@ -88,8 +88,8 @@ def from_frame(frame: pd.DataFrame) -> xr.Dataset:
     for index, column in enumerate(columns):
         codes, distinct = pd.factorize(column, use_na_sentinel=False)
         texts[index] = pd.Series([_as_text(value) for value in distinct], dtype=object).to_numpy()[codes]
-    table.head = pd.DataFrame(texts, index=range(1, len(frame) + 1), dtype=object)
-    table.batches = iter([table.head])
+    rows = pd.DataFrame(texts, index=range(1, len(frame) + 1), dtype=object)
+    table.start(iter([rows]))
     return _finish(_read_any_shape(table), table)
 
 

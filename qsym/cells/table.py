@@ -37,6 +37,7 @@ _FOREIGN = [
     (rb"version https://git-lfs", "a Git LFS pointer", "fetch the file with  git lfs pull"),
 ]
 _TRACK = re.compile(r"""track\s(?:.*?\s)?name=(?:"([^"]*)"|'([^']*)'|(\S+))""")
+_SPREADSHEET_ERROR = re.compile(r"#N/A|#DIV/0!|#[A-Z]+[!?]")
 _BED_COLUMNS = ["cell", "chrom", "start", "end", "state"]
 _KNOWN_HEADINGS = (*names.CHROMOSOME, *names.START, *names.SURELY_CELL, "samples?(id)?")
 
@@ -58,6 +59,14 @@ class Table:
     is_frame: bool = False
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
+
+    def start(self, batches: Iterator[pd.DataFrame]) -> None:
+        """Take the rows, and look ahead at their first batch."""
+        batches = _without_summaries(batches, self)
+        head = next(batches, None)
+        if head is None:
+            raise self.error("there are no rows below the header")
+        self.head, self.batches = head, itertools.chain([head], batches)
 
     def error(self, cause: str, line: int | None = None) -> ValueError:
         place = "" if line is None else f", {'row' if self.is_frame else 'line'} {line}"
@@ -104,13 +113,22 @@ def open_table(file: io.BufferedReader, source: str, size: int) -> Table:
         body = itertools.chain([(above + 2, first_lines[above + 1 :])], blocks)
         batches = _delimited_rows(body, first_lines[above], delimiter, table)
 
-    head = next(batches, None)
-    if head is None:
-        raise table.error("there are no rows below the header")
-    table.head, table.batches = head, itertools.chain([head], batches)
+    table.start(batches)
     # A gzip archive does not tell its full size, so go by the share of the file that the first batch took.
-    table.expected_rows = len(head) * size // file.tell() if size else len(head)
+    table.expected_rows = len(table.head) * size // file.tell() if size else len(table.head)
     return table
+
+
+def _without_summaries(batches: Iterator[pd.DataFrame], table: Table) -> Iterator[pd.DataFrame]:
+    """A spreadsheet's row of totals would pass for a cell or a chromosome."""
+    spellings = [spell(word) for word in names.SUMMARY for spell in (str.lower, str.capitalize, str.title, str.upper)]
+    for batch in batches:
+        is_summary = batch[0].isin(spellings)
+        if is_summary.any():
+            table.note_left_out("rows that sum up the others", batch[0][is_summary].tolist())
+            batch = batch[~is_summary]
+        if len(batch):
+            yield batch
 
 
 def _numbered_lines(stream: IO[bytes], source: str) -> Iterator[tuple[int, list[str]]]:
@@ -142,7 +160,7 @@ def _filled(fields: list[str]) -> list[str]:
 
 def _is_comment(line: str) -> bool:
     text = line.lstrip('" ')
-    return text.startswith("#") and not text.startswith("#N/A")
+    return text.startswith("#") and not _SPREADSHEET_ERROR.match(text)
 
 
 def _is_blank(line: str) -> bool:
@@ -164,7 +182,7 @@ def _find_header(lines: Sequence[str], delimiter: str, table: Table) -> int:
     fields = [_filled(_split(line, delimiter)) for line in lines]
     rows = [index for index, line in enumerate(lines) if not _is_comment(line) and not _is_blank(line)]
     if not rows:
-        raise table.error(f"its first {len(lines)} lines hold only comments")
+        raise table.error(f"there are no rows, only comments, up to line {len(lines)}")
     usual_width = statistics.median_high(len(fields[index]) for index in rows)
     # R writes no heading above its row names, so a header can be one field short.
     least_width = usual_width if usual_width <= 2 else usual_width - 1
@@ -256,13 +274,14 @@ def _mended(line: str, number: int, delimiter: str, table: Table) -> str:
 
 def _parsed(rows: list[str], numbers: Sequence[int], delimiter: str, table: Table) -> pd.DataFrame:
     columns = range(len(table.headings))
+    wanted = [column for column in columns if column == 0 or column not in table.unwanted]  # 0 marks a summary
     try:
         frame = pd.read_csv(
             io.StringIO("\n".join(rows)),
             sep=delimiter,
             header=None,
             names=columns,
-            usecols=[column for column in columns if column not in table.unwanted] if table.unwanted else None,
+            usecols=wanted if table.unwanted else None,
             dtype=object,
             na_filter=False,
             skipinitialspace=delimiter != " ",

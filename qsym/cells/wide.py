@@ -183,16 +183,16 @@ def _read_rows_of_cells(table: Table, columns: list[int], layout: str) -> tuple[
     """The cells with their names and labels, and their calls in `columns`."""
     table.check_size(table.expected_rows * len(columns))
     others = sorted(set(range(len(table.headings))) - set(columns))
-    blocks, texts, summaries = [], [], []
+    blocks, texts = [], []
     for batch in table.batches:
-        if others and others[0] == 0:
-            is_summary = np.array([names.has_role(name, names.SUMMARY) for name in batch[0]])
-            summaries += batch[0][is_summary].tolist()
-            batch = batch[~is_summary]
-        blocks.append(values.calls(batch[columns], table))
+        block = values.calls(batch[columns], table)
+        # A row of dashes or NA, with no name either, is no cell.
+        is_cell = (block != NO_CALL).any(axis=1)
+        for row in np.flatnonzero(~is_cell):
+            is_cell[row] = not all(map(values.is_missing, batch.iloc[row][others]))
+        blocks.append(block[is_cell])
         table.check_size(sum(block.size for block in blocks))
-        texts.append(batch[others])
-    table.note_left_out("rows that are not cells", summaries)
+        texts.append(batch.loc[is_cell, others])
 
     frame = pd.concat(texts)
     facts = {column: [text.strip() for text in frame[column]] for column in others}

@@ -48,6 +48,11 @@ def test_segments_are_cut_at_all_breakpoints(read, monkeypatch, batch_bytes):
     assert "quality" not in cells.coords
 
 
+def test_a_row_of_totals_is_neither_a_cell_nor_a_chromosome(read):
+    xr.testing.assert_identical(read(SEGMENTS + "Total,,,117,590,498,2.8\n"), read(SEGMENTS))
+    assert read("chr,start,end,a\n1,0,9,2\n2,0,9,2\nTOTAL,0,18,4\n")["group"].values.tolist() == ["1", "2"]
+
+
 def test_a_result_is_saved_whole(read, tmp_path):
     cells = read(SEGMENTS).isel(cell=[1])
     qsym.save(cells, tmp_path / "cells.nc")

@@ -53,6 +53,7 @@ def test_shallow_read_counts_are_not_copies(read):
         ("cell,chr1,chr2\na,2,2\nb,2,2,2\nc,2,2", "line 3: this row has 4 fields"),
         ('cell,chr1\n"a,2\nb,2\n"c,2\nd,2\ne,2\n', "line 2: a quotation mark"),
         ("cell,chr1\na,2\n#2,2\n", "line 3: this row begins with #"),
+        ("chr1,chr2\n2,2\n#DIV/0!,2\n", "line 3: '#DIV/0!' under 'chr1'"),
         ("cell,chr1\na,2\nb,gain\n", "line 3: 'gain' under 'chr1' is not a copy number"),
         ("cell,chr1\na,2\na,3\n", "more than one cell is named 'a'"),
         ("chr,a,b\n1,2,2\n1,2,3\n", "need columns `start` and `end`"),
