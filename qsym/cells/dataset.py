@@ -86,6 +86,9 @@ def _groups(given: list[str], table: Table) -> list[str]:
     if not groups:
         raise table.error(f"it has no nuclear chromosome, only {some(given)}")
     table.note_left_out("organelles and scaffolds", sorted(set(given) - set(groups)))
+    unknown = [name for name in groups if not names.is_chromosome(name)]
+    if 0 < len(unknown) <= len(groups) / 2:
+        table.doubts.append(f"{some(unknown)}, unlike the other names, may be no chromosome. If so, remove its rows.")
     arms = [name for name in groups if re.fullmatch(r".*[\dXY]p", name) and f"{name[:-1]}q" in groups]
     if arms:
         table.doubts.append(

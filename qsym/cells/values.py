@@ -4,6 +4,7 @@ A table repeats a few texts millions of times, so each distinct text is parsed o
 """
 
 import re
+import unicodedata
 from collections.abc import Callable
 from typing import Any
 
@@ -65,8 +66,11 @@ def distinct(column: pd.Series) -> tuple[NDArray[np.intp], list[str]]:
 
 
 def chromosome(text: str) -> str:
-    """A column of numbers that once held a gap is written as 1.0, 2.0 and so on."""
-    return re.sub(r"^(\d{1,3})\.0+$", r"\1", text.strip())
+    """A chromosome's name, trimmed. A number format may have turned 1 into 1.0 or 1E+00."""
+    text = unicodedata.normalize("NFKC", text).strip()
+    if re.fullmatch(r"\d{1,3}[.,]0+|\d([.,]\d+)?[eE]\+0[012]", text):
+        return f"{float(text.replace(',', '.')):g}"
+    return text
 
 
 def position(text: str) -> int:

@@ -77,6 +77,11 @@ def test_arms_and_impossible_cells_are_doubted(read):
         read("chr,start,end,a,b,hits\n1,0,9,2,2,90\n")
 
 
+def test_a_stray_name_among_chromosomes_is_doubted(read):
+    with pytest.warns(qsym.QsymWarning, match="'genome', unlike the other names"):
+        read(BINS + "1,0,9,2,2\n2,0,9,2,2\ngenome,0,18,2,2\n")
+
+
 def test_a_file_past_the_limit_is_refused_from_its_first_batch(read, monkeypatch):
     monkeypatch.setattr(table, "BATCH_BYTES", 1000)
     monkeypatch.setattr(table, "MAX_CALLS", 1000)
