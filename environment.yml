@@ -21,7 +21,7 @@ dependencies:
   - nbval>=0.11
   - numba>=0.61
   - numpy>=2.0
-  - pandas>=2.2
+  - pandas>=2.2.2
   - papermill>=2.6
   - psutil>=5.9
   - pytest-xdist>=3.6
