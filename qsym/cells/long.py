@@ -71,6 +71,8 @@ def _refuse_numbered_classes(table: Table, state: int) -> None:
 def read(table: Table, places: Places, columns: Columns) -> Found:
     table.check_size(table.expected_rows)
     require_memory(f"reading {table.source}", table.expected_rows * _BYTES_PER_ROW, "split it by sample")
+    if columns.cell is None:
+        table.notes.append("No column is headed `cell`, so all rows were taken for one cell.")
     used = {*places.columns, *columns.calls, columns.cell}
     others = [column for column in range(len(table.headings)) if column not in used]
     labels: dict[int, dict[int, str]] = {

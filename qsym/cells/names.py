@@ -42,13 +42,14 @@ GENE = ("genes?(id|name|symbol)?|symbol",)
 # What a table may say of a bin or a chromosome besides its calls.
 ANNOTATION = (
     r"|unnamed\d+|index|id|name|(bin|region|segment|seg)s?(id|name|index)?|(bin)?(width|length|size)(bp|kb|mb)?|strand"
-    "|gc(content)?|map(pability)?|(abs|chrom)?pos(ition)?|absstart|absend|arm|(cyto)?band|valid|ideal|use|blacklist",
+    "|gc(content|bias|percent|fraction)?|map(pability)?|(abs|chrom)?pos(ition)?|absstart|absend|arm|(cyto)?band|valid|ideal|use|blacklist",
 )
 
 _POSITION = r"\d[\d,]*|\d(?:\.\d+)?e\+\d+"
 _BIN = re.compile(rf"(.+?)[:_. -]({_POSITION})(?:[-–_:. ]|\.\.)({_POSITION})")
 _PREFIX = re.compile(r"(chr|lg|linkage)", re.IGNORECASE)
 _UNMISTAKABLE = re.compile(r"(N[CWT]_|CM|CP|L[RS]|O[U-Z])\d{6,}(\.\d+)?|\d+[LRpq]|(?i:scaffold|contig).*")
+_BARE = re.compile(r"X?\d{1,3}[A-Za-z]?|[IVX]+|[YZWM]|MT")
 _ROMAN = re.compile("[IVX]+")
 
 
@@ -81,13 +82,13 @@ def split_bin(name: str) -> tuple[str, str, str] | None:
 
 
 def is_bin(name: str) -> bool:
-    """Cells have names such as ``A_3_12`` too, so without a colon or a prefix a bin must have a bin's width."""
+    """Cells have names such as ``A_3_12`` too, so a bare name needs a usual chromosome and a bin's width."""
     if not (parts := split_bin(name)):
         return False
     if ":" in name or _PREFIX.match(name.strip()):
         return True
     start, end = (float(position.replace(",", "")) for position in parts[1:])
-    return end - start >= 999
+    return end - start >= 999 and bool(_BARE.fullmatch(parts[0]) or _UNMISTAKABLE.fullmatch(parts[0]))
 
 
 def is_chromosome(name: str) -> bool:
@@ -106,9 +107,11 @@ def likeness(names: Sequence[str]) -> Likeness:
     names = [name for name in names if not has_role(name, (*CELL, *LABEL, *SUMMARY, *ANNOTATION))]
     found = [name for name in names if is_chromosome(name)]
     marked = [name for name in found if _PREFIX.match(name) or _UNMISTAKABLE.fullmatch(name)]
-    if marked and 4 * len(marked) >= len(names):
+    # Measures of quality may outnumber the chromosomes, which then show by their run.
+    has_run = {"1", "2", "3"} <= {identify(name)[1] for name in found}
+    if marked and (has_run or 4 * len(marked) >= len(names)):
         return Likeness.CLEAR
-    if 2 * len(found) <= len(names) or len(found) > MAX_NUMBERED:
+    if (2 * len(found) <= len(names) and not has_run) or len(found) > MAX_NUMBERED:
         return Likeness.NONE
     has_digits = any(name[-1].isdigit() for name in found)
     if has_digits and {"X", "Y", "Z", "W"} & {name.upper() for name in found}:
@@ -123,7 +126,9 @@ def likeness(names: Sequence[str]) -> Likeness:
 
 def in_order(names: Sequence[str]) -> list[str]:
     """The names in natural order, without organelles and, if there are chromosomes, without scaffolds."""
-    identities = {name: identify(name) for name in names}
+    # R puts an X before a heading that is a number. The platypus's X chromosomes stop at X5.
+    has_r_prefix = "X6" in names
+    identities = {name: identify(re.sub(r"^X(?=\d)", "", name) if has_r_prefix else name) for name in names}
     numbering = Numbering({label for _, label in identities.values()})
     has_chromosomes = any(kind in (Kind.CHROMOSOME, Kind.ACCESSION) for kind, _ in identities.values())
     keys = {}

@@ -16,6 +16,7 @@ from qsym.cells.values import NO_CALL, RELATIVE
 # Neighbouring counts differ at least this often from a mean of one read a bin on; calls run in long stretches.
 _RESTLESS = 0.65
 _ENOUGH_NEIGHBOURS = 500
+_CORNER = "To say what the rows are, head the column of their names `cell` or `chromosome`"
 _NOT_CALLS = (*names.CELL, *names.LABEL, *names.SUMMARY, *names.ANNOTATION, *names.RELATIVE)
 
 
@@ -72,7 +73,7 @@ def _row_names(table: Table) -> int | None:
 
 
 def _rows_are_chromosomes(table: Table, column: int) -> bool:
-    """Clear names decide; then the heading above the rows' names; then names that could be chromosomes."""
+    """Go by the heading above the rows' names, in the corner, and by which side's names are more like chromosomes."""
     corner = table.headings[column]
     row_names = [values.chromosome(name) for name in table.head[column]]
     headings = [values.chromosome(heading) for heading in table.headings if heading != corner]
@@ -81,19 +82,25 @@ def _rows_are_chromosomes(table: Table, column: int) -> bool:
         return False
     if names.has_role(corner, names.GENE):
         raise _no_chromosomes(table, column)
-    if of_rows != of_columns and Likeness.CLEAR in (of_rows, of_columns):
-        return of_rows is Likeness.CLEAR
-    if names.has_role(corner, names.CHROMOSOME):
-        return True
-    if table.is_frame or names.has_role(corner, (*names.SURELY_CELL, *names.LABEL)):
-        return False
-    if of_rows != of_columns:
+    says_chromosomes = names.has_role(corner, names.CHROMOSOME)
+    says_cells = names.has_role(corner, (*names.SURELY_CELL, *names.LABEL)) or (table.is_frame and not says_chromosomes)
+    if says_chromosomes or says_cells:
+        of_said, of_other = (of_rows, of_columns) if says_chromosomes else (of_columns, of_rows)
+        if of_other is not Likeness.CLEAR or of_said is Likeness.CLEAR:
+            return says_chromosomes
+        # People also write in the corner what the columns are.
+        if of_said is Likeness.NONE:
+            return not says_chromosomes
+    elif of_rows != of_columns:
+        if max(of_rows, of_columns) is Likeness.POSSIBLE:
+            side = "rows" if of_rows else "columns"
+            table.notes.append(f"Took the {side} for chromosomes. {_CORNER}.")
         return of_rows > of_columns
-    if of_rows is Likeness.NONE:
+    elif of_rows is Likeness.NONE:
         raise _no_chromosomes(table, column)
     raise table.error(
-        f"both the rows ({some(row_names)}) and the columns ({some(headings)}) could be chromosomes; "
-        "head the column of the rows' names `cell` or `chromosome`, to say what the rows are"
+        f"both the rows ({some(row_names)}) and the columns ({some(headings)}) could be chromosomes. "
+        f"{_CORNER}; or name the chromosomes like chr1"
     )
 
 

@@ -16,7 +16,7 @@ COPIES = [[2, 3, 1], [np.nan, 2, 1]]
     [
         "cell,X,10,2\na,1,3,2\nb,1,2,NA\n",
         "chromosome,a,b\nX,1,1\n10,3,2\n2,2,\n",
-        "cell,a,b\nX,1,1\n10,3,2\n2,2,-1\n",
+        ",a,b\nX,1,1\n10,3,2\n2,2,-1\n",
         "chrom,length,a,b\nX,1500,1,1\n10,1300,3,2\n2,2400,2,.\n",
         '"X" "10" "2"\n"a" 1 3 2\n"b" 1 2 NA\n',
         '"","cell","X","10","2"\n"1","a",1,3,2\n"2","b",1,2,NA\n',
@@ -52,6 +52,7 @@ def test_encodings_and_gzip(read, encoding):
         ["A1", "A2", "B1", "X"],
         ["chr1", "chr2", "chr10", "chrZ", "chrW"],
         ["scaffold_2", "scaffold_10"],
+        ["X1", "X6", "X10", "X"],
     ],
 )
 @pytest.mark.parametrize("is_turned", [False, True])
@@ -72,6 +73,29 @@ def test_the_corner_settles_a_table_with_doubtful_names_on_both_sides(read, rows
         read(body)
     assert_array_equal(read("cell" + body)["copies"], [[2, 3], [2, 2]])
     assert_array_equal(read("chromosome" + body)["copies"], [[2, 2], [3, 2]])
+
+
+def test_a_corner_that_the_names_contradict_is_refused(read):
+    with pytest.raises(ValueError, match="could be chromosomes"):
+        read("chromosome,LG1,LG2\n1,2,2\n2,2,3\n")
+    assert read("chromosome,LG1,LG2\nchr1,2,2\nchr2,2,3\n")["cell"].values.tolist() == ["LG1", "LG2"]
+
+
+def test_the_corner_may_say_what_the_columns_are(read):
+    assert read("cell,first,second\nchr1,2,2\n")["cell"].values.tolist() == ["first", "second"]
+
+
+def test_a_guess_from_bare_numbers_is_logged(read, caplog):
+    assert read(",1,2\nfirst,2,2\nsecond,2,3\n")["group"].values.tolist() == ["1", "2"]
+    assert "Took the columns for chromosomes" in caplog.text
+
+
+def test_cells_named_like_bins_are_cells(read):
+    assert read(",P1_3_12345,P1_4_12346\n1,2,2\nX,1,1\n").sizes == {"cell": 2, "group": 2}
+
+
+def test_many_measures_do_not_hide_a_few_chromosomes(read):
+    assert read("cell,1,2,3,mapd,nreads,doublet\na,2,2,2,0.1,1000,0\n")["group"].values.tolist() == ["1", "2", "3"]
 
 
 @pytest.mark.parametrize("header", ["chr1,chr2,chr3", "1,2,3"])
