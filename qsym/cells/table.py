@@ -287,7 +287,10 @@ def _parsed(rows: list[str], numbers: Sequence[int], delimiter: str, table: Tabl
             skipinitialspace=delimiter != " ",
             low_memory=False,
         )
-    except pd.errors.ParserError:
+    except pd.errors.ParserError as error:
+        # Only Ctrl-C can stop a read from memory, and pandas reports that as a failure of the source.
+        if "on source failed" in str(error):
+            raise KeyboardInterrupt from None
         frame = pd.DataFrame()
     if len(frame) != len(rows):
         unclosed = (number for number, row in zip(numbers, rows, strict=True) if row.count('"') % 2)

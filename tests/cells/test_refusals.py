@@ -1,6 +1,8 @@
 """What must not be read as copies, and what the message says."""
 
 import gzip
+import io
+import signal
 
 import numpy as np
 import pytest
@@ -88,6 +90,16 @@ def test_a_file_past_the_limit_is_refused_from_its_first_batch(read, monkeypatch
     rows = "".join(f"a,1,{i},{i + 1},{'2' if i < 200 else 'never parsed'}\n" for i in range(20_000))
     with pytest.raises(qsym.TooLargeError, match="the limit is 1,000"):
         read("cell,chr,start,end,cn\n" + rows)
+
+
+def test_ctrl_c_within_pandas_is_no_fault_of_the_file(read, monkeypatch):
+    class Interrupted(io.StringIO):
+        def read(self, size):
+            signal.default_int_handler(signal.SIGINT, None)
+
+    monkeypatch.setattr(table.io, "StringIO", Interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        read("cell,chr1\na,2\n")
 
 
 def test_other_arguments_than_a_path_or_a_frame():
