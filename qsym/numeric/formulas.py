@@ -64,11 +64,14 @@ surplus = _compiled("surplus")
 _strand_outcomes = _compiled("strand_outcomes")
 _site_errors = _compiled("site_errors")
 fates = _compiled("fates")
+after_division = _compiled("after_division")
 # These are called once for a model, so they stay Python.
 handed_on = _FUNCTIONS["handed_on"]
 handed_on_in_failure = _FUNCTIONS["handed_on_in_failure"]
 log_dosage_factor = _FUNCTIONS["log_dosage_factor"]
 division_outcomes = _FUNCTIONS["division_outcomes"]
+shifts_of_one = _FUNCTIONS["shifts_of_one"]
+looks_changed = _FUNCTIONS["looks_changed"]
 lethal_growth = _FUNCTIONS["lethal_growth"]
 
 kernel = jit.kernel(depends_on=source() + inspect.getsource(_poisson_tail))

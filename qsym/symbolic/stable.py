@@ -14,10 +14,12 @@ from qsym.symbolic.chromosome import PoissonTail, error_means, fates_from_means,
 from qsym.symbolic.doubling import both_sisters, division_outcomes, log_dosage_factor
 from qsym.symbolic.fitness import T, V, characteristic, discriminant, keep_chances, share
 from qsym.symbolic.missegregation import HANDED_ON, handed_on, lethal_growth
+from qsym.symbolic.sampling import after_division, looks_changed, shifts_of_one
 from qsym.symbolic.symbols import beta, dosage, epsilon, k, kappa_bar, lam, omega
 
 x, q, tolerance, j, ratio = sp.symbols("x q tolerance j ratio", positive=True)
 viable, balanced, genome_share = sp.symbols("viable balanced genome_share", nonnegative=True)
+first, second, both, miscall = sp.symbols("first second both miscall")
 log_excess, alphabet = sp.symbols("log_excess alphabet", real=True)
 log_total = sp.symbols("log_total_1:3", real=True)
 log_viable = sp.symbols("log_viable_1:3", real=True)
@@ -77,6 +79,8 @@ def forms() -> dict[str, sp.Lambda]:
     - ``share``: κ/(κ + κ̄), and ``surplus``: twice that less 1, both from log(κ̄/κ).
     - ``lethal_growth``: that function, from the logarithm of the product.
     - ``handed_on``: that function for the fates a, b and d, each in the order of `HANDED_ON`.
+    - ``looks_changed``: that function for the shifts 0, 1 and 2.
+    - ``shifts_of_one`` and ``after_division``: the functions of those names.
     - ``handed_on_in_failure``: the same under the rule `both_sisters`.
     - ``strand_outcomes``, ``fates``, ``site_errors``, ``log_dosage_factor`` and ``division_outcomes``: the values of
       the functions of those names.
@@ -95,6 +99,12 @@ def forms() -> dict[str, sp.Lambda]:
             (viable, balanced, genome_share, dosage), log_dosage_factor(viable, balanced, genome_share)
         ),
         "division_outcomes": sp.Lambda(omega, sp.Tuple(*division_outcomes())),
+        "shifts_of_one": sp.Lambda(beta, sp.Tuple(*shifts_of_one())),
+        "looks_changed": sp.Lambda(miscall, sp.Tuple(*(looks_changed(shift, miscall) for shift in range(3)))),
+        "after_division": sp.Lambda(
+            (first, second, both),
+            sp.collect(sp.expand(after_division(first, second, both)), first * second, sp.factor, exact=True),
+        ),
         "lethal_growth": sp.Lambda((k, log_total[0]), sp.factor(_near_zero(lethal_growth([sp.exp(log_total[0])])))),
         "odds": _odds_form(),
         "share": sp.Lambda(log_excess, counted),

@@ -25,6 +25,7 @@ from qsym.symbolic.proofs import (
     long_sequences,
     missegregation,
     product_form,
+    sampling,
     strands,
 )
 from qsym.symbolic.proofs import perfect_repair as printed
@@ -259,6 +260,17 @@ WRONG = {
             pair: w.subs(lam, 0) for pair, w in symbolic.strand_transitions(*given, **rules).items()
         },
     ),
+    **{
+        f"a sample's changed cells with {change}": partial(
+            sampling.prove_changed_cells,
+            lambda *given, fixed=fixed, **rules: symbolic.changed_cells(*given, **rules | fixed),
+        )
+        for change, fixed in {
+            "no dosage": {"divides": lambda _: 1},
+            "no loss": {"both": 1},
+            "no miscall": {"miscall": 0},
+        }.items()
+    },
     "(3) doubled": partial(first_principles.prove_a1, with_equation(3, doubled), **SMALL),
     "(8) doubled": partial(first_principles.prove_a3, with_equation(8, doubled), **SMALL),
     "B1 as printed": partial(printed.prove_b1, lambda alpha, new: printed.b1_term(lam * alpha, new)),

@@ -16,6 +16,7 @@ from qsym.symbolic.proofs import (
     missegregation,
     perfect_repair,
     product_form,
+    sampling,
     strands,
 )
 from qsym.symbolic.proofs.result import Proof, Proofs
@@ -74,6 +75,7 @@ _PROOFS: tuple[Callable[[], Proof], ...] = (
     doubling.prove_generations,
     doubling.prove_growth,
     doubling.prove_neither_rule,
+    sampling.prove_changed_cells,
     compiled.prove_stable_forms,
 )
 

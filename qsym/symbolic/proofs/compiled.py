@@ -5,7 +5,7 @@ from typing import Any
 import sympy as sp
 from sympy.codegen.cfunctions import expm1, log1p
 
-from qsym.symbolic import doubling, fitness, stable
+from qsym.symbolic import doubling, fitness, sampling, stable
 from qsym.symbolic.chromosome import PoissonTail, fates, site_errors, strand_outcomes
 from qsym.symbolic.fitness import T, V, keep_chances, share
 from qsym.symbolic.missegregation import HANDED_ON, handed_on, lethal_growth
@@ -47,6 +47,9 @@ def prove_stable_forms(forms: dict[str, sp.Lambda] | None = None) -> Proof:
     balance = (stable.viable, stable.balanced, stable.genome_share, z)
     differences.append(plain("log_dosage_factor", *balance) - doubling.log_dosage_factor(*balance))
     differences += list(sp.Matrix(plain("division_outcomes", omega)) - sp.Matrix(doubling.division_outcomes()))
+    differences += list(sp.Matrix(plain("shifts_of_one", beta)) - sp.Matrix(sampling.shifts_of_one()))
+    differences += [plain("looks_changed", q)[shift] - sampling.looks_changed(shift, q) for shift in range(3)]
+    differences.append(plain("after_division", x, j, q) - sampling.after_division(x, j, q))
     errors = zip(
         plain("site_errors", epsilon, lam, stable.alphabet), site_errors(stable.alphabet).values(), strict=True
     )
