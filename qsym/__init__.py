@@ -9,6 +9,7 @@ from qsym.errors import (
     AccuracyError,
     DriftWarning,
     FailedPointWarning,
+    FitWarning,
     KaryotypeWarning,
     QsymWarning,
     TooLargeError,
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from qsym.cells import read_cells
     from qsym.decay import best_repair, decay_times, first_crossing
     from qsym.explorer import Explorer as Explorer
+    from qsym.fitting import fit
     from qsym.numeric import (
         SequenceModel,
         census,
@@ -40,11 +42,41 @@ if TYPE_CHECKING:
     from qsym.sweeps import model_of, replay, sweep
 
 __all__ = [
-    "AccuracyError", "DriftWarning", "FailedPointWarning", "Karyotype", "KaryotypeWarning", "Model", "QsymWarning",
-    "Schedule", "SequenceModel", "TooLargeError", "WorkersLostError", "__version__", "best_repair", "census",
-    "decay_times", "error_threshold", "first_crossing", "lineage", "load", "mean_fitness", "model_of", "numeric",
-    "plot", "read_cells", "replay", "retained_copies", "save", "simulate", "steady_state", "sweep", "symbolic",
-    "trajectory", "transitions",
+    "AccuracyError",
+    "DriftWarning",
+    "FailedPointWarning",
+    "FitWarning",
+    "Karyotype",
+    "KaryotypeWarning",
+    "Model",
+    "QsymWarning",
+    "Schedule",
+    "SequenceModel",
+    "TooLargeError",
+    "WorkersLostError",
+    "__version__",
+    "best_repair",
+    "census",
+    "decay_times",
+    "error_threshold",
+    "first_crossing",
+    "fit",
+    "lineage",
+    "load",
+    "mean_fitness",
+    "model_of",
+    "numeric",
+    "plot",
+    "read_cells",
+    "replay",
+    "retained_copies",
+    "save",
+    "simulate",
+    "steady_state",
+    "sweep",
+    "symbolic",
+    "trajectory",
+    "transitions",
 ]  # fmt: skip
 
 # sympy, numba and matplotlib take seconds to import, so each loads when it is first needed.
@@ -55,6 +87,7 @@ _HOMES = {
     "best_repair": "decay",
     "decay_times": "decay",
     "first_crossing": "decay",
+    "fit": "fitting",
     "simulate": "simulation",
     "load": "storage",
     "save": "storage",

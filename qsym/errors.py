@@ -25,6 +25,10 @@ class FailedPointWarning(QsymWarning):
     """Some points of a sweep failed and hold NaN."""
 
 
+class FitWarning(QsymWarning):
+    """Something speaks against a fitted rate, such as several clones in the sample."""
+
+
 class KaryotypeWarning(QsymWarning):
     """A genome file could be read, but may not mean what it seems to."""
 

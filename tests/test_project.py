@@ -29,6 +29,7 @@ LAYERS = [
     {"symbolic"},
     {"numeric", "simulation"},
     {"decay", "sweeps", "storage"},
+    {"fitting"},
     {"plot"},
     {"report", "explorer"},
     {"cli"},

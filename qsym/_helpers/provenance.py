@@ -12,7 +12,7 @@ from qsym.schedule import Schedule
 
 
 @functools.cache
-def _versions() -> str:
+def versions() -> str:
     libraries = {name: metadata.version(name) for name in ("numpy", "scipy", "sympy", "numba", "xarray")}
     return json.dumps({"qsym": __version__, "python": platform.python_version(), **libraries})
 
@@ -20,7 +20,7 @@ def _versions() -> str:
 def attributes(model: Model | Schedule, start: tuple[int, ...] | None = None) -> dict[str, Any]:
     described = {
         "schedule" if isinstance(model, Schedule) else "model": json.dumps(model.to_dict()),
-        "versions": _versions(),
+        "versions": versions(),
     }
     return described if start in (None, model.karyotype.copies) else described | {"start": json.dumps(start)}
 

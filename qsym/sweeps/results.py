@@ -25,6 +25,10 @@ def model_of(result: xr.Dataset | xr.DataArray) -> Any:
         return Model.from_dict(json.loads(result["model"].item()))
     if "schedule" in getattr(result, "attrs", {}):
         return Schedule.from_dict(json.loads(result.attrs["schedule"]))
+    if "fit" in getattr(result, "attrs", {}) and "model" not in result.attrs:
+        raise ValueError(
+            "a model needs the chromosomes' lengths, which their names did not tell; fit again with genome="
+        )
     if "model" not in getattr(result, "attrs", {}):
         raise ValueError("this is not a result that carries its model: it has no 'model' attribute")
     model = Model.from_dict(json.loads(result.attrs["model"]))

@@ -1,0 +1,5 @@
+"""From sequenced cells to a missegregation rate. docs/fit.md has the method."""
+
+from qsym.fitting.api import fit
+
+__all__ = ["fit"]

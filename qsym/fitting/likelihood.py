@@ -1,0 +1,91 @@
+"""The likelihood of β, given each group's count of changed cells."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from qsym.fitting import tree
+from qsym.fitting.tree import Group, Tree
+from qsym.numeric.formulas import Array, Indices
+
+SUBCLONE = 0.01
+"""The chance that a group has any count at all, as when selection has favoured one of its changes."""
+LEAST_BETA, GREATEST_BETA = 1e-12, 0.5
+
+
+class Counts(NamedTuple):
+    """By group. One that was not sequenced has no called cell, but its errors still kill."""
+
+    changed: Indices
+    called: Indices
+
+
+class Likelihood:
+    """For one number of divisions and one dosage. The tree's shape is held fixed, at the β given to `shape_tree`."""
+
+    def __init__(self, groups: Sequence[Group], counts: Counts, divisions: float, related: bool) -> None:
+        self.groups, self.counts, self._related = groups, counts, related
+        self._unthinned = tree.full_tree(divisions) if related else tree.one_line(divisions)
+        self._trees: dict[Group, Tree] = dict.fromkeys(groups, self._unthinned)
+        self._alike: dict[tuple[Group, int], list[int]] = defaultdict(list)
+        for g in np.flatnonzero(counts.called):
+            self._alike[groups[g], int(counts.called[g])].append(int(g))
+        self._known: dict[float, Array] = {}
+        self.log_clone_size = math.inf
+        """The cells that the founder is expected to leave."""
+
+    def _shifts(self, beta: float) -> Array:
+        return tree.shifts(beta, len(self.groups[0].divides) - 1)
+
+    def shape_tree(self, beta: float) -> None:
+        """Deaths from the other groups slow a clone's growth, and so make the sampled cells closer relatives."""
+        if not self._related:
+            return
+        table, full = self._shifts(beta), self._unthinned
+        shares = {group: tree.surviving(group, table, len(full.both)).clip(1e-300) for group in self._trees}
+        log_all = np.sum([np.log(shares[group]) for group in self.groups], axis=0)
+        self.log_clone_size = float(np.log(1 - full.divides + 2 * full.divides * np.exp(log_all) + 1e-300).sum())
+        for group, own in shares.items():
+            needed = math.log(self.counts.called.max()) - np.log(own).sum()
+            self._trees[group] = tree.thinned(full, np.exp(log_all - np.log(own)).clip(max=1), needed)
+        self._known.clear()
+
+    def changed_shares(self, beta: float) -> Array:
+        """The share of cells that is expected to be changed in each group."""
+        table = self._shifts(beta)
+        shares = {group: tree.changed_share(group, table, shape) for group, shape in self._trees.items()}
+        return np.array([shares[group] for group in self.groups]).clip(0, 1)
+
+    def distributions(self, beta: float, *, whole: bool = False) -> dict[int, Array]:
+        """For each called group, the chances of 0, 1, … changed cells: up to all cells, or at least to the count seen."""
+        table, chances = self._shifts(beta), {}
+        for (group, cells), members in self._alike.items():
+            highest = cells if whole else int(self.counts.changed[members].max())
+            if self._related:
+                shared = tree.chances(group, table, self._trees[group], cells, highest)
+            else:
+                share = min(tree.changed_share(group, table, self._trees[group]), 1)
+                shared = scipy.stats.binom.pmf(np.arange(highest + 1), cells, share)
+            chances |= dict.fromkeys(members, shared)
+        return chances
+
+    @property
+    def of_subclones(self) -> Array:
+        """The chance that a subclone gives each group its count. Cells that are no relatives have none."""
+        return (SUBCLONE if self._related else 1e-300) / (self.counts.called + 1)
+
+    def by_group(self, beta: float) -> Array:
+        """The log likelihood, which is 0 for a group with no called cell."""
+        if beta not in self._known:
+            logs, otherwise = np.zeros(len(self.groups)), self.of_subclones
+            for g, chances in self.distributions(beta).items():
+                logs[g] = math.log((1 - SUBCLONE * self._related) * chances[self.counts.changed[g]] + otherwise[g])
+            self._known[beta] = logs
+        return self._known[beta]
+
+    def __call__(self, beta: float) -> float:
+        return float(self.by_group(beta).sum())
