@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: report test lab bench mutants notebooks
+.PHONY: report test lab bench calibration mutants notebooks
 
 report: $(VENV)/core.installed
 	$(BIN)/qsym report paper -f reports/paper.yml -o reports
@@ -20,6 +20,9 @@ bench: $(VENV)/bench.installed
 	$(BIN)/python benchmarks/simulator.py
 	$(BIN)/python benchmarks/theory.py
 	$(BIN)/python benchmarks/reading_cells.py
+
+calibration: $(VENV)/core.installed
+	OPENBLAS_NUM_THREADS=1 QSYM_PROGRESS=0 $(BIN)/python benchmarks/calibration.py $(or $(SAMPLES),60)
 
 mutants: $(VENV)/test.installed
 	$(BIN)/python tools/mutate.py $(MODULES)
