@@ -49,9 +49,8 @@ def _clone(sample: Screened, number: int, names: Sequence[str]) -> str:
     differing = [name for name, gap in zip(names, karyotype - sample.founder, strict=True) if abs(gap) > 0]
     if number == 1 or not differing:
         return text
-    return (
-        f"{text}, and differs in {', '.join(differing[:6])}{f' and {len(differing) - 6} more' * (len(differing) > 6)}"
-    )
+    more = f" and {len(differing) - 6} more" if len(differing) > 6 else ""
+    return f"{text}, and differs in {', '.join(differing[:6])}{more}"
 
 
 def of_estimate(likelihood: Likelihood, found: Estimate, subclones: int) -> list[str]:

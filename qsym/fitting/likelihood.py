@@ -32,8 +32,8 @@ class Likelihood:
         self._unthinned = tree.full_tree(divisions) if related else tree.one_line(divisions)
         self._trees: dict[Group, Tree] = dict.fromkeys(groups, self._unthinned)
         self._alike: dict[tuple[Group, int], list[int]] = defaultdict(list)
-        for g in np.flatnonzero(counts.called):
-            self._alike[groups[g], int(counts.called[g])].append(int(g))
+        for g in np.flatnonzero(counts.called).tolist():
+            self._alike[groups[g], int(counts.called[g])].append(g)
         self._known: dict[float, Array] = {}
         self.log_clone_size = math.inf
         """The cells that the founder is expected to leave."""
@@ -61,8 +61,9 @@ class Likelihood:
         return np.array([shares[group] for group in self.groups]).clip(0, 1)
 
     def distributions(self, beta: float, *, whole: bool = False) -> dict[int, Array]:
-        """For each called group, the chances of 0, 1, … changed cells: up to all cells, or at least to the count seen."""
-        table, chances = self._shifts(beta), {}
+        """For each called group, the chances of 0, 1, … changed cells: up to all, or else to the count seen."""
+        table = self._shifts(beta)
+        chances: dict[int, Array] = {}
         for (group, cells), members in self._alike.items():
             highest = cells if whole else int(self.counts.changed[members].max())
             if self._related:

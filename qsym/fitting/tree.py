@@ -109,7 +109,7 @@ def _means(group: Group, table: Array, tree: Tree) -> tuple[Array, Array]:
 
 @kernel
 def _one_daughter(table: Array, divides: Array) -> Array:
-    """[parent's copies, daughter's]: the chance that the parent divides, and that a given daughter is that and lives."""
+    """[parent's copies, daughter's]: the chance that the parent divides, and a given daughter is that and lives."""
     moves = np.zeros(table.shape)
     for parent in range(1, len(table)):
         for daughter in range(1, len(table)):

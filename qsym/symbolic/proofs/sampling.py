@@ -48,7 +48,7 @@ def _counted(copies: int, founder: int) -> Any:
 
 def prove_changed_cells(claim: Callable[..., sp.Expr] = sampling.changed_cells) -> Proof:
     def holds(founder: int, divisions: int) -> bool:
-        generations = {(founder,): _RING.one}
+        generations: dict[Generation, Any] = {(founder,): _RING.one}
         for _ in range(divisions):
             generations = _following(generations)
         listed = sum(chance * math.prod(_counted(n, founder) for n in cells) for cells, chance in generations.items())
