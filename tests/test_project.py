@@ -17,7 +17,7 @@ import qsym
 from qsym._helpers.moved import MOVED
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 SOURCES = sorted((ROOT / "qsym").rglob("*.py"))
 LAYERS = [
     {"_helpers", "errors"},
@@ -122,13 +122,13 @@ def test_the_examples_run_and_print_what_the_page_says(page, tmp_path, monkeypat
 
 
 def test_the_api_page_names_everything_public():
-    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "reference" / "index.md").read_text(encoding="utf-8")
     public = {*qsym.__all__, *qsym.symbolic.__all__, *qsym.plot.__all__, *qsym.numeric.__all__}
     assert {name for name in public if not re.search(rf"[`.]{name}\b", page)} == set()
 
 
 def test_the_manual_lists_the_same_misprints():
-    page = (ROOT / "docs" / "model.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "theory" / "model.md").read_text(encoding="utf-8")
     assert [row for row in qsym.symbolic.MISPRINTS.rows if f"| {' | '.join(row)} |" not in page] == []
 
 

@@ -2,7 +2,7 @@
 
 Of a newborn cell with j_g clean templates in each group, T counts the daughters that get all of them, and V
 counts the same from viable cells alone. Class j sustains the growth rate κ̄ that solves its Euler-Lotka
-equation. docs/derivation.md has the argument.
+equation. docs/theory/derivation.md has the argument.
 """
 
 import functools

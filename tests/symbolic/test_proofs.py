@@ -40,7 +40,7 @@ def results():
 
 
 def test_the_manual_leads_from_each_equation_to_its_object_and_its_proof(results):
-    page = (Path(__file__).parents[2] / "docs" / "equations.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs" / "theory" / "equations.md").read_text(encoding="utf-8")
     rows = [[cell.strip() for cell in row.split("|")[1:-1]] for row in re.findall(r"^\|.*`.*", page, re.MULTILINE)]
     papers = [f"({n})" for n in range(1, 28)] + [f"A{n}" for n in range(1, 5)] + [f"B{n}" for n in range(1, 6)]
     assert [row[0] for row in rows[: len(papers)]] == papers

@@ -1,7 +1,7 @@
 """The winning class on the single peak, at infinite length, without listing the classes.
 
 A class j enters its root only through four sums over groups: for each daughter, log Π u^j and
-log Π (u^j - v^j)/u^j. The search is for the greatest odds, κ̄/(k - κ̄). docs/derivation.md has the argument.
+log Π (u^j - v^j)/u^j. The search is for the greatest odds, κ̄/(k - κ̄). docs/theory/derivation.md has the argument.
 """
 
 import itertools
