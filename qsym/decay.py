@@ -13,8 +13,9 @@ from qsym.numeric.solvers import quick_cycles
 
 
 def decay_times(model: Model) -> Array:
-    """Times from 0 until a fresh clone has lost most of its spare copies or its karyotype, about 3% apart.
+    """Times for a `census` that shows a fresh clone's whole decay.
 
+    They run from 0, about 3% apart, until it has lost most of its spare copies or its karyotype.
     They end sooner if `census` would need more than some seconds to get there.
     """
     require_model(model)

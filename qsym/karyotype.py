@@ -16,7 +16,10 @@ _count = partial(checks.whole, least=1)
 
 @dataclass(frozen=True, init=False)
 class Karyotype:
-    """The master genome's homologous groups.
+    """A cell's chromosomes: the length and the number of copies of each.
+
+    A chromosome with all its copies is a *group*. A karyotype cannot be changed. Besides the parameters, it has the
+    cell's `total_length` in bases, and `alphas`, each group's length as a share of that.
 
     Parameters
     ----------

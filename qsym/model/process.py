@@ -41,15 +41,17 @@ def _declared(*arguments: Any, **options: Any) -> Any:
 class Model:
     r"""A karyotype with its rules of mutation, repair, segregation and selection.
 
+    It cannot be changed; `replace` makes a changed copy.
+
     Parameters
     ----------
     karyotype
-        The master genome.
+        The chromosomes of an undamaged cell.
     k
         Division rate of a cell with a viable copy in every group. Any other cell divides at rate 1.
     mu, epsilon
         Mismatches before lesion repair, per daughter genome or per base: :math:`\mu = \epsilon L`.
-        Give exactly one. It is the one that stays fixed when `replace` changes the karyotype.
+        Give exactly one; both can be read. The given one stays fixed when `replace` changes the karyotype.
     repair
         Chance :math:`\lambda` that a mismatch is resolved: half are restored, half become mutations.
     segregation
@@ -218,7 +220,7 @@ class Model:
         return type(self)(**arguments | changes)
 
     def to_dict(self) -> dict[str, Any]:
-        """The whole model as values that strict JSON can hold. `from_dict` reverses it."""
+        """The whole model as values that JSON can hold. `from_dict` reverses it."""
         karyotype = {each.name: getattr(self.karyotype, each.name) for each in fields(Karyotype)}
         return {
             "karyotype": {name: _plain(value) for name, value in karyotype.items()},

@@ -52,7 +52,7 @@ def retained_copies(model: Model) -> tuple[int, ...]:
 
 
 def error_threshold(model: Model, of: str = "mu") -> float:
-    """The μ at which the mean fitness reaches 1. The model's own μ plays no part.
+    """The μ past which selection cannot keep viable cells, and the mean fitness is 1. The model's own μ is ignored.
 
     On a `landscape`, it is the μ past which no clean template is kept, so that the mean fitness is the rate of
     a cell with no viable copy. That is the last of the `transitions`.
@@ -85,12 +85,12 @@ def transitions(model: Model) -> tuple[Transition, ...]:
 
 
 def steady_state(model: Model | SequenceModel) -> "xr.DataArray":
-    """The long-time limit from a clone of the master.
+    """The share of cells with each combination of disabled copies, in the long run from an undamaged founder.
 
     Returns
     -------
     xarray.DataArray
-        z(m), with an axis for each group, named as the group is, by its non-viable copies 0 … n.
+        The paper's z(m). Each group has an axis of its own name, which counts its non-viable copies.
         For a `SequenceModel`, one axis ``genome``.
     """
     import xarray as xr  # slow to import, and not needed for a bare number
@@ -105,7 +105,7 @@ def steady_state(model: Model | SequenceModel) -> "xr.DataArray":
 
 
 def trajectory(model: Model | Schedule | SequenceModel, times: ArrayLike, start: Start = None) -> "xr.Dataset":
-    """The infinite population's course from one clone at time 0, class by class. `census` describes `start`.
+    """The share of cells with each combination of disabled copies, over time. The arguments are as in `census`.
 
     Returns
     -------
@@ -133,12 +133,12 @@ def trajectory(model: Model | Schedule | SequenceModel, times: ArrayLike, start:
 def census(
     model: Model | Schedule, times: ArrayLike | None = None, start: Start = None, *, divisions: ArrayLike | None = None
 ) -> "xr.Dataset":
-    """The infinite population's course from one clone at time 0, group by group, for any karyotype.
+    """Follow the descendants of one cell, and report on each chromosome. The population is taken as infinite.
 
     Parameters
     ----------
     times
-        In units of a non-viable cell's time to divide. ``math.inf`` is a `Model`'s steady state.
+        When to report. A viable cell's mean cycle takes 1/k. ``math.inf`` is a `Model`'s steady state.
     start
         The founding clone's viable copies: one per group, or some by name, as in ``{"chr17": 1}``. Its other
         copies have no clean strand; at finite length they have one wrong base pair. By default it is the master.
@@ -205,7 +205,7 @@ def census(
 
 
 def lineage(model: Model | Schedule, divisions: ArrayLike, start: Start = None) -> "xr.Dataset":
-    """A stem cell: the line of first daughters of one founder, with no selection. It is exact for any karyotype.
+    """Follow one stem cell, which is the first daughter at each division. There is no selection.
 
     Parameters
     ----------

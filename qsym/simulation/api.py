@@ -34,7 +34,7 @@ def simulate(
     census: bool = False,
     sample: int = 0,
 ) -> xr.Dataset:
-    """Run the exact Moran process from one clone, in time or in whole generations.
+    """Simulate a finite population cell by cell, in time or in whole generations. It is an exact Moran process.
 
     Parameters
     ----------
@@ -43,7 +43,7 @@ def simulate(
     population
         The number of cells; the greatest number, if they grow from `founders` or can die.
     duration
-        The length of a run, burn-in included; 200 by default. A cell of rate 1 takes one unit of time to divide.
+        The length of a run, burn-in included; 200 by default. A viable cell's mean cycle takes 1/k.
     divisions
         In place of `duration`, for a model with ``lethal=True``: so many generations, in which all cells divide
         together. If there are then more than `population`, so many are kept, uniformly. The `burn_in`, the
@@ -73,11 +73,11 @@ def simulate(
     -------
     xarray.Dataset
         ``mean_fitness(replicate)``, the time average after the burn-in; ``fitness_trace(replicate, time)``;
-        ``births(replicate)``, two for each division; and ``loss_time(replicate)``, when no viable cell was first
-        left, or NaN. With `census`, also ``cells``, ``viable``, ``viable_copies`` and ``copies`` by replicate, as
-        in `qsym.census`. With `sample`, ``sample_copies`` and ``sample_viable_copies`` by replicate, cell and
-        group. With `doubling`, a census adds the share ``doubled``, and a sample ``sample_doubled``, 1 or 0.
-        The attributes hold the model, the settings, the seed and the versions.
+        ``births(replicate)``, two for each division; and ``loss_time(replicate)``, when the run first had no
+        viable cell, or NaN. With `census`, also ``cells``, ``viable``, ``viable_copies`` and ``copies`` by replicate,
+        as in `qsym.census`. With `sample`, ``sample_copies`` and ``sample_viable_copies`` by replicate, cell and
+        group. With `doubling`, a census adds the share ``doubled``, and a sample ``sample_doubled``, 1 or 0. The
+        attributes hold the model, the settings, the seed and the versions.
 
         With ``lethal=True`` the fitness is the daughters that lived less the cycles that ended, per cell and unit of
         time; the trace takes it between a time's two neighbours. A failed division is one birth, and a cell that fails

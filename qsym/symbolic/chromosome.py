@@ -25,6 +25,7 @@ class SiteOutcomes(NamedTuple):
 
 
 def site_outcomes(alphabet: Any) -> SiteOutcomes:
+    """Equation (2) for one site: the chances of a faithful copy, of one given lesion and of one given mutation."""
     mismatch = epsilon / (alphabet - 1)
     return SiteOutcomes(1 - epsilon + epsilon * lam / 2, mismatch * (1 - lam), mismatch * lam / 2)
 

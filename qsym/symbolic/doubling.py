@@ -114,7 +114,7 @@ def generation_terms(
     """The living cells that are n `divisions` from one founder, as n + 1 products over the groups.
 
     Term 0 counts the cells that have not doubled, and term i those whose line doubled at its ith division. Both
-    daughters must be alike, so it is for random segregation, or for perfect repair.
+    daughters must be alike, so it is for random segregation, or for perfect repair. n may be up to 6.
 
     Parameters
     ----------

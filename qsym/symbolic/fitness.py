@@ -47,7 +47,7 @@ def discriminant() -> sp.Expr:
 
 
 def larger_root() -> sp.Expr:
-    """κ̄ in terms of T and V."""
+    """κ̄ in terms of the T and V of `kept_daughters`."""
     _, linear, _ = characteristic().all_coeffs()
     return (sp.collect(-linear, k) + sp.sqrt(discriminant())) / 2
 
@@ -59,7 +59,7 @@ def keep_chances(chances: Fates, q: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
 
 
 def kept_daughters(chances: Sequence[Fates], retained: Sequence[Any], segregation: Any) -> tuple[sp.Expr, sp.Expr]:
-    """T and V of the class j = `retained`."""
+    """The expected daughters that keep all `retained` clean templates: T from any cell, and V from a viable one."""
     total = viable = sp.S.Zero
     for q in daughter_chances(segregation):
         keep = [[sp.powsimp(sp.expand(chance)) for chance in keep_chances(group, q)] for group in chances]

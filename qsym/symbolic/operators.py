@@ -127,6 +127,8 @@ def _subscript(state: State) -> str:
 class Operator:
     """One master equation as sympy objects. It displays as its equations in Jupyter.
 
+    The truncated ones, (18) to (20), keep one more class for everything beyond their `order`, so they lose no cell.
+
     Attributes
     ----------
     name

@@ -81,7 +81,7 @@ _PROOFS: tuple[Callable[[], Proof], ...] = (
 
 
 def verify() -> Proofs:
-    """Run every proof. Each result has a `name`, `holds`, a `statement` and a `scope`."""
+    """Run every proof. Each result has a `name`, `holds`, a `statement` and a `scope`. Jupyter shows a table."""
     try:
         return Proofs(prove() for prove in progress("proving", _PROOFS))
     finally:
