@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: report test lab bench calibration mutants notebooks
+.PHONY: report test docs lab bench calibration mutants notebooks
 
 report: $(VENV)/core.installed
 	$(BIN)/qsym report paper -f reports/paper.yml -o reports
@@ -13,6 +13,13 @@ test: $(VENV)/test,lab,cluster.installed
 	$(BIN)/mypy
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --nbval --nbval-current-env -n 2 --dist loadfile
 
+# Every page is read afresh, so that no warning is missed. The figures are kept in build/figures.
+docs: $(VENV)/docs.installed
+	rm -rf build/site
+	OPENBLAS_NUM_THREADS=1 $(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs \
+		--doctree-dir build/doctrees . build/site
+	@echo "Open build/site/index.html"
+
 lab: $(VENV)/lab.installed
 	$(BIN)/jupyter lab notebooks/explorer.ipynb
 
@@ -20,6 +27,7 @@ bench: $(VENV)/bench.installed
 	$(BIN)/python benchmarks/simulator.py
 	$(BIN)/python benchmarks/theory.py
 	$(BIN)/python benchmarks/reading_cells.py
+	OPENBLAS_NUM_THREADS=1 QSYM_PROGRESS=0 $(BIN)/python benchmarks/fitting.py
 
 calibration: $(VENV)/core.installed
 	OPENBLAS_NUM_THREADS=1 QSYM_PROGRESS=0 $(BIN)/python benchmarks/calibration.py $(or $(SAMPLES),60)

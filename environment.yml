@@ -35,4 +35,4 @@ dependencies:
   - xarray>=2025.8
   - pip
   - pip:
-      - --editable .
+      - --editable .[docs]
