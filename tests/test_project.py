@@ -3,7 +3,10 @@
 import ast
 import doctest
 import importlib
+import inspect
+import os
 import re
+import shutil
 import subprocess
 import sys
 import tomllib
@@ -100,31 +103,67 @@ def test_the_conda_recipe_is_in_step_with_pyproject():
     wanted = [*project["dependencies"], *extras["lab"], *extras["cluster"], *extras["test"]]
     *packages, by_pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
     assert sorted(packages) == sorted([f"python{project['requires-python']}", "pip", *wanted])
-    assert by_pip == {"pip": ["--editable ."]}
+    assert by_pip == {"pip": ["--editable .[docs]"]}
 
 
 def test_the_citation_has_this_version():
     assert yaml.safe_load((ROOT / "CITATION.cff").read_text(encoding="utf-8"))["version"] == qsym.__version__
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def page_name(page):
+    return page.relative_to(ROOT).as_posix()
+
+
+def blocks(page, language):
+    """Each block of code, with the text block that follows it at once, if one does."""
+    return re.findall(
+        rf"```{language}\n(.*?)```(?:\n\n```text\n(.*?)```)?", page.read_text(encoding="utf-8"), re.DOTALL
+    )
+
+
+@pytest.mark.parametrize("page", PAGES, ids=page_name)
 def test_the_examples_run_and_print_what_the_page_says(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    text, namespace = page.read_text(encoding="utf-8"), {}
-    for code in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
+    namespace = {}
+    for code, output in blocks(page, "python"):
         exec(code, namespace)
         printed = capsys.readouterr().out.splitlines()
         for claim in re.findall(r"^print\(.*\)  # (.*)$", code, re.MULTILINE):
             assert any(line.startswith(claim.removesuffix("…")) for line in printed), (claim, printed)
+        assert not output or [line.rstrip() for line in printed] == output.splitlines()
     plt.close("all")
-    for link in re.findall(r"\]\((?!https?:)([^)#]+)", text):
+
+
+@pytest.mark.parametrize("page", PAGES, ids=page_name)
+def test_the_links_lead_to_files(page):
+    for link in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8")):
         assert (page.parent / link).exists(), link
 
 
-def test_the_api_page_names_everything_public():
-    page = (ROOT / "docs" / "reference" / "index.md").read_text(encoding="utf-8")
-    public = {*qsym.__all__, *qsym.symbolic.__all__, *qsym.plot.__all__, *qsym.numeric.__all__}
-    assert {name for name in public if not re.search(rf"[`.]{name}\b", page)} == set()
+def test_the_r_guide_runs_and_prints_what_it_says(tmp_path, monkeypatch):
+    if not shutil.which("Rscript") or subprocess.run(["Rscript", "-e", "library(ncdf4)"], check=False).returncode:
+        pytest.skip("needs R with ncdf4")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+    exec(blocks(ROOT / "docs" / "start" / "cells.md", "python")[0][0], {})
+    plt.close("all")
+    codes, outputs = zip(*blocks(ROOT / "docs" / "guides" / "r.md", "r"), strict=True)
+    Path("guide.R").write_text("".join(codes), encoding="utf-8")
+    printed = subprocess.check_output(["Rscript", "guide.R"], encoding="utf-8")
+    assert [output for output in outputs if " ".join(output.split()) not in " ".join(printed.split())] == []
+
+
+def test_the_reference_has_everything_public():
+    pages = "".join(page.read_text(encoding="utf-8") for page in PAGES if page.parent.name == "reference")
+    for module in (qsym, qsym.cells, qsym.symbolic, qsym.plot, qsym.numeric):
+        is_whole = f".. automodule:: {module.__name__}\n" in pages
+        for name in module.__all__:
+            member = getattr(module, name)
+            if inspect.isclass(member) or inspect.isroutine(member):
+                assert member.__doc__, name
+                assert is_whole or re.search(rf"^\.\. auto\w+:: qsym[\w.]*\.{name}$", pages, re.MULTILINE), name
+            else:
+                assert re.search(rf"[`.]{name}\b", pages), name
 
 
 def test_the_manual_lists_the_same_misprints():
