@@ -77,3 +77,4 @@ class Generations:
 
 
 Clock = Time | Generations
+ClockKind = type[Time] | type[Generations]

@@ -21,7 +21,7 @@ from qsym.numeric.formulas import Array
 # too dear for small ranks, where they gain most.
 _OVERHEAD = 1e6
 # A squaring may cost this share of the rest of the walk. Several may be needed before one pays, and some never do.
-_SQUARING_SHARE = 0.25
+_SQUARING_SHARE = 0.03
 _MAX_ENTRIES = 1e8  # of a square before it is rounded; about 2 GB with its copies
 MAX_WORK = 1e6  # groups × the steps and leaps of one stage; some minutes
 

@@ -6,6 +6,8 @@ sum keeps a relative accuracy of |Dδ|/worth, where worth = ⟨v, x⟩/|v/D|. Th
 minimise |Dx|² Σ_v 1/worth². A class that is rare but has a great future then weighs as much as the bulk.
 """
 
+import math
+
 import numpy as np
 
 from qsym.errors import AccuracyError
@@ -20,8 +22,9 @@ _LEAST_CUT = 1e-15
 _RESERVE = 2.0
 # Scales that were fitted to other cells may take so many rounds to fit these. Without a limit, a refusal would hang.
 _MOST_FITS = 6
-# The scales are fitted again once the least worth has fallen to this share. Stale scales cost rank, but no accuracy.
-_STALE = 0.7
+# The scales are fitted again once the least worth has fallen to this share, and after so many roundings in any case.
+# Stale scales cost rank, but no accuracy.
+_STALE, _FIT_EVERY = 0.7, 12
 
 
 class Norm:
@@ -29,41 +32,44 @@ class Norm:
 
     def __init__(self, first_aim: Product, tolerance: float, least_rank: int = 1) -> None:
         self.scales = [weights.clip(1e-100 * weights.max()) for weights in first_aim]
-        self.least_rank = least_rank
-        self.tolerance, self._fitted_worth, self._unfitted = tolerance, 1.0, 0
+        self.tolerance, self.least_rank = tolerance, least_rank
+        self._fitted_worth, self._roundings_since_fit = 1.0, 0
+        self._aims: Product | None = None
+        self._unit_aims: list[Array] = []
 
     def rounded(self, sums: list[Sum], aims: Product, importance: float = 1) -> Scaled | None:
         """`aims` has [aim, class] for each group, and concerns the first column. None if that holds no cell.
 
         Cells of less `importance` are rounded more coarsely.
         """
-        sums = tt.on_one_scale(sums)
+        sums, tolerance = tt.on_one_scale(sums), self.tolerance / importance
         for _ in range(_MOST_FITS):
-            unit_aims = self._unit(aims)
-            worths = np.abs(np.sum([tt.weighted_sums(each, unit_aims)[:, 0] for each in sums], axis=0))
+            if aims is not self._aims:
+                self._aims, self._unit_aims = aims, self._as_units(aims)
+            worths = np.abs(np.sum([tt.weighted_sums(each, self._unit_aims)[:, 0] for each in sums], axis=0))
             if not worths.any():
                 return None
-            train = tt.rounded(
-                sums, self.scales, self.tolerance * worths.min() / importance, least_rank=self.least_rank
-            )
-            worths = (worths / np.linalg.norm(train[-1][..., 0] * self.scales[-1])).clip(1e-300)
-            is_sound = self.tolerance * worths.min() / importance > _LEAST_CUT
-            self._unfitted += 1
-            if not is_sound or worths.min() < _STALE * self._fitted_worth or self._unfitted > 5:
-                self._fit(train, unit_aims, worths)
+            train = tt.rounded(sums, self.scales, tolerance * worths.min(), least_rank=self.least_rank)
+            size = float(np.linalg.norm(train[-1][..., 0] * self.scales[-1]))
+            train[-1], worths = train[-1] / size, (worths / size).clip(1e-300)
+
+            is_sound = tolerance * worths.min() > _LEAST_CUT
+            self._roundings_since_fit += 1
+            if not is_sound or worths.min() < _STALE * self._fitted_worth or self._roundings_since_fit == _FIT_EVERY:
+                self._fit(train, self._unit_aims, worths)
             if is_sound:
-                return Scaled(train, sums[0].log_size)
+                return Scaled(train, sums[0].log_size + math.log(size))
         raise AccuracyError("a class that matters is too rare to be told from rounding error")
 
-    def _unit(self, aims: Product) -> list[Array]:
+    def _as_units(self, aims: Product) -> list[Array]:
         """The aims with |v/D| = 1 in every group. Sums by these neither overflow nor underflow."""
         pairs = zip(aims, self.scales, strict=True)
         return [rows / np.sqrt(((rows / scale) ** 2).sum(axis=-1, keepdims=True)) for rows, scale in pairs]
 
     def _fit(self, train: Train, unit_aims: Product, worths: Array) -> None:
-        """Improve each group's scales in turn, for a train that was just rounded. `worths` are for |Dx| = 1."""
+        """Improve each group's scales in turn, for a train that was just rounded and has |Dx| = 1."""
         columns = train[-1].shape[2]
-        beyond = np.diag(np.eye(columns)[0]) / np.linalg.norm(train[-1][..., 0] * self.scales[-1]) ** 2
+        beyond = np.diag(np.eye(columns)[0])
         for g in reversed(range(len(train))):
             scale = self.scales[g]
             core = (train[g] * scale[:, None]).transpose(1, 0, 2)
@@ -80,4 +86,4 @@ class Norm:
             self.scales[g] = scale * np.linalg.norm(
                 unit_aims[g][0] / unit_aims[g][0].max() / scale
             )  # or they would drift
-        self._fitted_worth, self._unfitted = worths.min(), 0
+        self._fitted_worth, self._roundings_since_fit, self._aims = worths.min(), 0, None

@@ -39,10 +39,14 @@ class Aims:
                 self.at_beginning = _pulled_back(self.at_beginning, powers)
             powers = [_scaled(power @ power, 0) for power in powers]
         self._ahead[-1] = self.at_beginning
+        self._stacked: dict[int, list[Array]] = {}
 
     def with_steps_to_go(self, steps: float) -> list[Array]:
-        ahead = self._ahead[min(int(max(steps, 0)).bit_length(), len(self._ahead) - 1)]
-        return list(map(np.vstack, zip(self._fixed, ahead, strict=True)))
+        """For each group, [aim, class]. The values ahead are those of the next power of two."""
+        rung = min(int(max(steps, 0)).bit_length(), len(self._ahead) - 1)
+        if rung not in self._stacked:
+            self._stacked[rung] = list(map(np.vstack, zip(self._fixed, self._ahead[rung], strict=True)))
+        return self._stacked[rung]
 
 
 def _scaled(values: Array, least: float) -> Array:

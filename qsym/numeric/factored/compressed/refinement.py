@@ -11,7 +11,7 @@ from qsym.model import Model
 from qsym.numeric.course import Course, during, joined
 from qsym.numeric.division.strand import RARE_RETURN, neglected_chance
 from qsym.numeric.factored import product
-from qsym.numeric.factored.compressed.clocks import Generations, Time
+from qsym.numeric.factored.compressed.clocks import ClockKind, Generations, Time
 from qsym.numeric.factored.compressed.handover import hand_over, rounded_daughters
 from qsym.numeric.factored.compressed.norm import Norm
 from qsym.numeric.factored.compressed.plan import Plan, plans_of
@@ -56,9 +56,7 @@ def census_by_generations(stages: list[Stage], start: Sequence[int], generations
     return _refined(stages, start, generations.astype(float), probes, Generations)
 
 
-def _refined(
-    stages: list[Stage], start: Sequence[int], asked: Array, probes: Array, clock: type[Time | Generations]
-) -> Course:
+def _refined(stages: list[Stage], start: Sequence[int], asked: Array, probes: Array, clock: ClockKind) -> Course:
     steps = [clock(stage._replace(end=min(stage.end, 1e100)), 0).steps for stage in stages]
     if sum(steps) > MAX_STEPS:
         raise TooLargeError(f"{asked[-1]:g} is past the compressed solver's limit of {MAX_STEPS:.0e} steps")
@@ -68,26 +66,30 @@ def _refined(
     runs: list[Course] = []
     with one_thread():
         plans, rules = plans_of(stages, start, steps)
-        for digits in range(_first_digits(broad, plans), _FINEST + 1):
+        digits, aim = _first_digits(broad, plans), _aimed_error(stages, load=math.inf)
+        while error > aim and digits <= _FINEST:
+            # A run that is too coarse to be the last or the one before would be wasted.
+            digits = min(max(digits, math.floor(math.log10(_UNSEEN * k / aim))), _FINEST - (not runs))
             try:
-                runs.append(_run(plans, rules, start, times, clock, digits, 1 + 2 * len(runs)))
+                runs.append(_run(plans, rules, start, times, clock, digits, least_rank=1 + 2 * len(runs)))
             except AccuracyError as refusal:
                 reason = str(refusal)
                 break
             if len(runs) > 1:
                 least = error / _FASTEST_GAIN if error < math.inf else 0
-                error = max(_difference(*runs[-2:]), least) + k * (_UNSEEN * 10.0**-digits + _FLOAT_ERROR * sum(steps))
-            if error <= _aimed_error(stages, runs[-1]):
-                break
+                shared = k * (_UNSEEN * 10.0**-digits + _FLOAT_ERROR * sum(steps))
+                error = max(_difference(*runs[-2:]), least) + shared
+            aim = _aimed_error(stages, load=k - np.nanmin(runs[-1].mean_fitness, initial=k))
+            aim = min(max(aim, 2 * k * _FLOAT_ERROR * sum(steps)), MAX_ERROR)  # no run can do better than floats
+            digits += 1
     if not error <= MAX_ERROR:
         raise AccuracyError(f"the compressed solver cannot vouch for {MAX_ERROR:g} up to {asked[-1]:g}: {reason}")
     return joined(broad, runs[-1:], places[: len(asked)])._replace(error=error)
 
 
-def _aimed_error(stages: list[Stage], run: Course) -> float:
+def _aimed_error(stages: list[Stage], load: float) -> float:
     """At low rates the whole load is small, and a user will look at that and not at the fitness."""
     k = max(stage.model.k for stage in stages)
-    load = k - np.nanmin(run.mean_fitness, initial=k)
     aim = min(AIMED_ERROR * max(len(stages) / _FEW_STAGES, 1), MAX_ERROR)
     return min(aim, max(_SHARE_OF_LOAD * load, _LEAST_AIM * k))
 
@@ -111,7 +113,7 @@ def _run(
     rules: list[Rule],
     start: Sequence[int],
     times: Array,
-    clock_of: type[Time | Generations],
+    clock_of: ClockKind,
     digits: int,
     least_rank: int,
 ) -> Course:

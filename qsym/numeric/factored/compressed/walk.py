@@ -10,7 +10,7 @@ import numpy as np
 from qsym.errors import AccuracyError
 from qsym.numeric.course import Counted
 from qsym.numeric.factored.compressed import tensor_train as tt
-from qsym.numeric.factored.compressed.leaps import Ladder
+from qsym.numeric.factored.compressed.leaps import Ladder, Rung
 from qsym.numeric.factored.compressed.norm import Norm
 from qsym.numeric.factored.compressed.plan import Plan
 from qsym.numeric.factored.compressed.step import Cells, Step, Waiting
@@ -66,11 +66,8 @@ class Walk:
             self._record(step + stride, cells, counted, gauges)
             tick(stride)
             in_a_row += 1
-            if (
-                in_a_row >= _BEFORE_DOUBLING
-                and surprise < _CALM
-                and 2 * stride <= (step - _FIRST_STEPS) / _LEAST_STRIDES
-            ):
+            has_room = 2 * stride <= (step - _FIRST_STEPS) / _LEAST_STRIDES
+            if has_room and in_a_row >= _BEFORE_DOUBLING and surprise < _CALM:
                 stride, in_a_row = 2 * stride, 0
 
     def _surprise(self, step: int, counted: Counted, gauges: Array) -> float:
@@ -109,28 +106,27 @@ class Walk:
         while step < end and cells:
             to_go = self.plan.steps + 4 * math.sqrt(self.plan.steps) - step
             taken, rung = self._ladder.best_rung(end - step, to_go, max(each.rank for each in cells.values()))
-            sums: dict[int, list[Sum]] = defaultdict(list)
-            for (parent, kind), move in rung.items():
-                if parent in cells:
-                    sums[kind].append(move(cells[parent]))
-            step, advanced = step + taken, {}
-            for kind, parts in sums.items():
-                # One product adds no rank, so nothing need be dropped.
-                if (train := tt.unrounded(parts)) and max(map(len, train)) == cells[kind if kind in cells else 0].rank:
-                    advanced[kind] = Scaled(train, parts[0].log_size)
-                elif rounded := self._norms[kind].rounded(
-                    parts, self.plan.aims[kind].with_steps_to_go(to_go), importance
-                ):
-                    advanced[kind] = rounded
-            cells = self._normalised(advanced)
-            if self._keeps and taken == 1:
-                self._keep(step, cells)
-        return cells
+            step, cells = step + taken, self._moved(cells, rung, to_go, importance)
+        return self._normalised(cells)
+
+    def _moved(self, cells: Cells, rung: Rung, to_go: float, importance: float) -> Cells:
+        sums: dict[int, list[Sum]] = defaultdict(list)
+        for (parent, kind), move in rung.items():
+            if parent in cells:
+                sums[kind].append(move(cells[parent]))
+        moved, rank = {}, max(each.rank for each in cells.values())
+        for kind, parts in sums.items():
+            train = tt.unrounded(parts)
+            if train and max(map(len, train)) <= rank:  # one product adds no rank, so nothing need be dropped
+                moved |= self._normalised({kind: Scaled(train, parts[0].log_size)})
+            elif rounded := self._norms[kind].rounded(parts, self.plan.aims[kind].with_steps_to_go(to_go), importance):
+                moved[kind] = rounded
+        return moved
 
     def _normalised(self, cells: Cells) -> Cells:
         """So that each `log_size` counts viable cells."""
         living = {kind: found for kind, each in cells.items() if (found := tt.normalised(each, self._alive))}
-        if len(living) < len(cells) and not self.plan.stage.model.lethal:
+        if not living and not self.plan.stage.model.lethal:
             raise AccuracyError("viable cells are too rare to be counted")
         return living
 
