@@ -178,3 +178,57 @@ def test_divisions_do_not_convert_into_cell_cycles(ax):
     for result in (qsym.census(DOUBLING, divisions=[0, 3]), qsym.lineage(DOUBLING, [0, 3])):
         with pytest.raises(ValueError, match="counts divisions already"):
             plot.cell_cycles(result, ax=ax)
+
+
+@pytest.fixture(scope="module")
+def cells():
+    """60 cells, with a subclone in the last group, a lone change, a missing call and a doubled cell."""
+    copies = np.full((60, 8), 2.0)
+    copies[:25, 7], copies[30, 0], copies[31, 1], copies[59] = 3, 1, np.nan, 4
+    return xr.DataArray(copies, {"cell": range(60), "group": [*"abcdefg", r"$\notacommand$"]})
+
+
+@pytest.fixture(scope="module")
+def found(cells):
+    return qsym.fit(cells, divisions=30)
+
+
+def test_the_heat_map_of_a_fit_shows_every_cell_in_its_block(found, ax):
+    plot.fitted_cells(found, ax=ax).figure.canvas.draw()
+    labels = [label.get_text() for label in ax.get_yticklabels()]
+    assert labels[:3] == ["founder", "used, changed (26)", "used, like the founder (33)"]
+    assert labels[3].startswith("set aside: doubled")
+    assert [len(mesh.get_array()) for mesh in ax.collections] == [1, 26, 33, 1]
+    assert ax.lines[0].get_xdata().tolist() == [7.5]
+
+
+def test_changed_cells_set_subclones_apart(found, ax):
+    seen, subclones = plot.changed_cells(found, ax=ax).lines
+    assert (seen.get_ydata().tolist(), subclones.get_xydata().tolist()) == ([1, 0, 0, 0, 0, 0, 0], [[7, 25]])
+
+
+def test_compared_cells_are_equally_many_and_leave_out_those_set_aside(found, cells):
+    axes = plot.compared_cells(found, cells[:10])
+    real, simulated = (each.collections[0].get_array() for each in axes)
+    assert real.shape == simulated.shape == (10, 8)
+    assert real.max() == 3
+    plt.close(axes[0].figure)
+
+
+def test_a_rate_is_drawn_with_its_interval(found, ax):
+    interval, point = plot.fitted_rate(found, ax=ax).lines[:2]
+    assert [*interval.get_xdata(), *point.get_xdata()] == [found[name] for name in ("low", "high", "missegregation")]
+
+
+def test_a_fit_with_an_axis_has_its_own_plot(cells, found, ax):
+    varied = qsym.fit(cells, divisions=[40, 10])
+    points = plot.rate_by_setting(varied, ax=ax).lines[1::2]
+    assert [point.get_ydata().item() for point in points] == varied["missegregation"].values[::-1].tolist()
+    for draw, wrong in ((plot.rate_by_setting, found), (plot.fitted_rate, varied), (plot.changed_cells, varied)):
+        with pytest.raises(ValueError, match=r"\.sel"):
+            draw(wrong, ax=ax)
+
+
+def test_copy_shares_are_stacked(ax):
+    shares = xr.DataArray([[0.2, 0.8], [0.6, 0.4]], {"group": ["a", "b"], "count": [1, 2]}, name="copies")
+    assert [step.get_data().values.tolist() for step in plot.copy_shares(shares, ax=ax).patches] == [[0.2, 0.6], [1, 1]]

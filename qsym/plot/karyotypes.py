@@ -38,6 +38,13 @@ def ideogram(karyotype: Karyotype, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
+def copy_colors(most: int) -> dict[str, Any]:
+    """A colour map and its norm, for up to `most` copies."""
+    gains = matplotlib.colormaps["YlOrRd"](np.linspace(0.25, 1, max(most, 8) - 2))
+    colors = ListedColormap(["#08306B", "#6BAED6", "#E8E8E8", *gains])
+    return {"cmap": colors, "norm": BoundaryNorm(np.arange(colors.N + 1) - 0.5, colors.N)}
+
+
 def sampled_cells(
     run: xr.Dataset, of: str = "copies", *, replicate: int | None = None, ax: Axes | None = None, **style: Any
 ) -> Axes:
@@ -61,11 +68,8 @@ def sampled_cells(
     if len(cells) > 1:
         hierarchy = scipy.cluster.hierarchy
         cells = cells[hierarchy.leaves_list(hierarchy.linkage(scipy.spatial.distance.pdist(cells), "ward"))]
-    gains = matplotlib.colormaps["YlOrRd"](np.linspace(0.25, 1, max(int(cells.max()), 8) - 2))
-    colors = ListedColormap(["#08306B", "#6BAED6", "#E8E8E8", *gains])
-    norm = BoundaryNorm(np.arange(colors.N + 1) - 0.5, colors.N)
     ax = prepared(ax, size=(5.6, 3))
-    mesh = ax.pcolormesh(cells, **{"cmap": colors, "norm": norm, "rasterized": True, **style})
+    mesh = ax.pcolormesh(cells, **{**copy_colors(int(cells.max())), "rasterized": True, **style})
     ax.figure.colorbar(mesh, ax=ax, label=of.replace("_", " "), ticks=MaxNLocator(integer=True)).minorticks_off()
     label_groups(ax.xaxis, np.arange(cells.shape[1]) + 0.5, drawn["group"].values, most=40, rotation=90)
     ax.set(ylabel=f"{len(cells):,} cells", yticks=[])
