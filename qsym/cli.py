@@ -11,6 +11,7 @@ from qsym._helpers.version import __version__
 from qsym.errors import KaryotypeWarning
 from qsym.report import catalog, values
 
+_FAILURES = (ValueError, TypeError, OSError, ImportError, RuntimeError)
 _REPORT_OPTIONS = ("-p", "--parameter", "-f", "--file", "-o", "--output", "--list", "-h", "--help")
 
 
@@ -36,11 +37,31 @@ def _parser() -> argparse.ArgumentParser:
     report.add_argument("--list", action="store_true", help="list the reports and their parameters")
     report.set_defaults(command=_report)
 
+    about = "fit a missegregation rate to each file of single cells' copy numbers, and print a row of CSV for it"
+    _add_fit_options(commands.add_parser("fit", help=about, description=about, argument_default=argparse.SUPPRESS))
+
     about = "copy the notebooks into a folder; nothing is overwritten"
     notebooks = commands.add_parser("notebooks", help=about, description=about)
     notebooks.add_argument("folder", type=Path, metavar="FOLDER")
     notebooks.set_defaults(command=_notebooks)
     return parser
+
+
+def _add_fit_options(fit: argparse.ArgumentParser) -> None:
+    add = fit.add_argument
+    add("files", nargs="+", metavar="FILE", help="a table of cells by chromosomes, bins or segments")
+    add("--divisions", metavar="N", help="from the founding cell to the sample; if it is missing, 30 are assumed")
+    add("--dosage", metavar="S", help="the selection against unbalanced cells; default: 0")
+    add("--founder", metavar="COPIES", help='such as 2, "[2, 3, 2]" or "{chr7: 3}"; default: the commonest')
+    add("--genome", metavar="NAME", help="a preset or a file, for the lengths that --dosage needs")
+    add("--miscall", metavar="CHANCE", help="that one chromosome of one cell is called wrongly; default: 0")
+    add("--unrelated", dest="related", action="store_false", help="each cell is the end of its own line")
+    add(
+        "--select", action="append", metavar="COLUMN=VALUE",
+        help='fit only these cells, such as sample=A, or "cell=*-A73-*" by name; may be repeated',
+    )  # fmt: skip
+    add("--clone", metavar="NUMBER", help="fit only this clone of several; 1 is the largest")
+    fit.set_defaults(command=_fit)
 
 
 def _with_shielded_values(words: Sequence[str]) -> list[str]:
@@ -73,6 +94,37 @@ def _report(arguments: argparse.Namespace) -> None:
     print(run_report(arguments.name, parameters, arguments.output))
 
 
+def _fit(arguments: argparse.Namespace) -> int:
+    from qsym.report.fit import rows  # slow to import
+    from qsym.report.fit.request import Request
+    from qsym.report.fit.sample import fit_file
+
+    request, status = Request.parsed(vars(arguments)), 0
+    if "divisions" not in arguments:
+        _tell(f"no --divisions were given, so {request.divisions} are assumed. The rate depends on it.")
+    print(rows.header())
+    for file in arguments.files:
+        try:
+            fitted = fit_file(file, request)
+        except (*_FAILURES, MemoryError) as error:
+            reason = getattr(error, "strerror", None) or str(error) or type(error).__name__
+            reason = " ".join(reason.removeprefix(Path(file).name).lstrip(":, ").splitlines())
+            _tell(f"{file}: error: {reason}")
+            row, status = {"file": file, "warnings": f"error: {reason}"}, 2
+        else:
+            for note in fitted.notes:
+                _tell(f"{file}: note: {note}")
+            for warning in fitted.warnings:
+                _tell(f"{file}: warning: {warning}")
+            row = rows.row(file, fitted)
+        print(rows.line(row), flush=True)
+    return status
+
+
+def _tell(message: Any) -> None:
+    print("qsym:", " ".join(str(message).splitlines()), file=sys.stderr)
+
+
 def _notebooks(arguments: argparse.Namespace) -> None:
     for path, is_written in catalog.copy_notebooks(arguments.folder.expanduser()).items():
         print(f"wrote {path}" if is_written else f"kept  {path}, which already exists")
@@ -83,12 +135,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         # A karyotype's warnings are logged with its notes.
         with warnings.catch_warnings(action="ignore", category=KaryotypeWarning):
-            arguments.command(arguments)
+            return arguments.command(arguments) or 0
     except KeyboardInterrupt:
         print("qsym: interrupted", file=sys.stderr)
         return 130
-    except (ValueError, TypeError, OSError, ImportError, RuntimeError) as error:
+    except _FAILURES as error:
         reason = f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and error.filename else error
-        print("qsym:", " ".join(str(reason).splitlines()), file=sys.stderr)
+        _tell(reason)
         return 1 if isinstance(error, RuntimeError) else 2
-    return 0

@@ -1,0 +1,92 @@
+"""The settings of a fit, from a command's options or a report's parameters. They are checked before a file is read."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from qsym._helpers import checks
+from qsym.genomes import PRESETS
+from qsym.report import values
+from qsym.report.values import count, number, one_or_many, optional, text
+
+MAX_DIVISIONS = 10_000  # that of `qsym.fit`, which takes seconds to import
+
+
+def _founder(name: str, value: Any) -> Any:
+    """One number of copies, one for each chromosome, or some by name."""
+    if isinstance(value, dict) or (isinstance(value, str) and value.lstrip().startswith("{")):
+        return values.founder(name, value)
+    return one_or_many(count)(name, value)
+
+
+def _conditions(name: str, value: Any) -> list[str]:
+    conditions = [text(name, each) for each in (value if checks.is_sequence(value) else [value])]
+    if len(conditions) == 1 and conditions[0].startswith("["):
+        conditions = values.many(text)(name, conditions[0])
+    for condition in conditions:
+        if "=" not in condition:
+            raise ValueError(checks.complaint(name, condition, "COLUMN=VALUE, such as sample=A or cell=*-A73-*"))
+    return conditions
+
+
+PARSERS: dict[str, values.Parser] = {
+    "divisions": number,  # log₂ of a colony's size need not be whole
+    "dosage": number,
+    "founder": optional(_founder),
+    "genome": optional(text),
+    "miscall": number,
+    "related": values.flag,
+    "select": optional(_conditions),
+    "clone": optional(count),
+}
+
+
+@dataclass(frozen=True)
+class Request:
+    """The arguments of `qsym.fit`, and which of a file's cells to give it."""
+
+    divisions: float = 30
+    dosage: float = 0
+    founder: Any = None
+    genome: str | None = None
+    miscall: float = 0
+    related: bool = True
+    select: list[str] | None = None
+    clone: int | None = None
+    is_report: bool = False
+
+    def __post_init__(self) -> None:
+        allowed = f"a number from 1 to {MAX_DIVISIONS:,}"
+        checks.real("divisions", self.divisions, allowed, lambda n: 1 <= n <= MAX_DIVISIONS)
+        checks.non_negative("dosage", self.dosage)
+        checks.real("miscall", self.miscall, "a chance from 0 to 0.2", lambda chance: 0 <= chance <= 0.2)
+        if self.clone is not None:
+            checks.whole("clone", self.clone, 1)
+        if self.genome and self.genome.lower() not in PRESETS and not Path(self.genome).expanduser().is_file():
+            unknown = checks.unknown("preset", self.genome, PRESETS)
+            raise ValueError(f"genome: there is no file {self.genome!r}, and {unknown}")
+
+    @classmethod
+    def parsed(cls, given: Mapping[str, Any], is_report: bool = False) -> "Request":
+        """From text or values. Names that are no setting of a fit are passed over."""
+        settings = {name: parse(name, given[name]) for name, parse in PARSERS.items() if name in given}
+        return cls(**settings, is_report=is_report)
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        names = ("divisions", "dosage", "founder", "genome", "miscall", "related")
+        return {name: getattr(self, name) for name in names}
+
+    def option(self, name: str) -> str:
+        """As the user would type it."""
+        return f"-p {name}" if self.is_report else f"--{name}"
+
+    def reworded(self, message: str) -> str:
+        """The advice of `qsym.fit` is worded for Python."""
+        described, advice, _ = message.partition("To fit another, call")
+        if advice:
+            clone = self.option("clone")
+            return f"{described}Choose one with {clone} 1, {clone} 2 and so on" if self.clone is None else described
+        unrelated = "-p related no" if self.is_report else "--unrelated"
+        return message.replace("related=False", unrelated).replace("give genome=", f"give {self.option('genome')}")
