@@ -6,6 +6,7 @@ import io
 import json
 import logging
 import os
+import pickle
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -23,7 +24,8 @@ from qsym.karyotype import Karyotype
 from qsym.model import Model
 from qsym.numeric import census, error_threshold
 from qsym.report.parameters import from_notebook
-from qsym.report.runner import FOLDER_VARIABLE, KARYOTYPE_FILE
+from qsym.report.runner import FITTED_FILE, FOLDER_VARIABLE, KARYOTYPE_FILE
+from qsym.report.spreadsheet import as_text
 from qsym.report.values import portable
 from qsym.simulation import simulate
 from qsym.storage import save
@@ -44,9 +46,10 @@ class ReportRun:
     def __init__(self, name: str, namespace: Mapping[str, Any]) -> None:
         self._folder = Path(folder) if (folder := os.environ.get(FOLDER_VARIABLE)) else None
         known = self._folder and json.loads((self._folder / KARYOTYPE_FILE).read_text(encoding="utf-8"))
+        fitted = self._folder and pickle.loads((self._folder / FITTED_FILE).read_bytes())
         # A karyotype's warnings and notes are shown in its table.
         with warnings.catch_warnings(action="ignore", category=KaryotypeWarning), quiet_log():
-            self.given = from_notebook(name, namespace, Karyotype(**known) if known else None)
+            self.given = from_notebook(name, namespace, Karyotype(**known) if known else None, fitted)
         self.models: list[Model] = self.given.models
         self._name = name
 
@@ -110,6 +113,7 @@ class ReportRun:
             with plt.rc_context({"pdf.fonttype": 42}):  # journals ask for embedded TrueType
                 for kind in ("pdf", "svg", "png"):
                     figure.savefig(self._folder / f"{self._name}-{part}.{kind}", dpi=300)
+                    figure.set_layout_engine("none")  # the PDF's layout serves all, and saves a drawing of each
             shown["image/svg+xml"] = (self._folder / f"{self._name}-{part}.svg").read_text(encoding="utf-8")
         plt.close(figure)
         display(shown, raw=True)
@@ -122,29 +126,38 @@ class ReportRun:
         """A paragraph of the report's own text."""
         display({"text/plain": text, "text/html": f"<p>{escape(text)}</p>"}, raw=True)
 
-    def data(self, dataset: xr.Dataset, part: str | None = None) -> None:
-        """File a dataset as netCDF and CSV, under the report's name and that of the `part`."""
+    def warning(self, text: str) -> None:
+        """A paragraph that no reader can miss."""
+        marked = f'<p class="warning"><strong>Warning:</strong> {escape(text)}</p>'
+        display({"text/plain": f"Warning: {text}", "text/html": marked}, raw=True)
+
+    def data(self, dataset: xr.Dataset, part: str | None = None, lines: Sequence[str] = ()) -> None:
+        """File a dataset as netCDF and CSV, under the report's name and that of the `part`.
+
+        `lines` of CSV stand in for a dataset whose axes make no one table.
+        """
         if self._folder:
             stem = f"{self._name}-{part}" if part else self._name
             dataset = dataset.assign_attrs(report_parameters=json.dumps(portable(self.given.parameters)))
             save(dataset, self._folder / f"{stem}.nc")
-            write_csv(dataset, self._folder / f"{stem}.csv")
+            if lines:
+                _write_for_excel("\n".join([*lines, ""]), self._folder / f"{stem}.csv")
+            else:
+                write_csv(dataset, self._folder / f"{stem}.csv")
 
 
 def write_csv(dataset: xr.Dataset, path: Path) -> None:
     """One row for each combination of the axes. Text that a spreadsheet would run gets a leading apostrophe."""
-
-    def as_text(value: Any) -> Any:
-        is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
-        return f"'{value}" if is_formula or str(value).startswith(("\t", "\r")) else value
-
     table = (
         dataset.drop_vars(["point_seed", "model"], errors="ignore").to_dataframe().reset_index()
     )  # 63 bits would be rounded
     for column in table.select_dtypes(exclude=["number", "bool"]):
         table[column] = table[column].map(as_text)
-    is_ascii = table.to_csv().isascii()
-    table.to_csv(path, index=False, encoding="utf-8" if is_ascii else "utf-8-sig")  # Excel needs the mark
+    _write_for_excel(table.rename(columns=as_text).to_csv(index=False), path)
+
+
+def _write_for_excel(text: str, path: Path) -> None:
+    path.write_text(text, encoding="utf-8" if text.isascii() else "utf-8-sig", newline="")  # Excel needs the mark
 
 
 @contextlib.contextmanager

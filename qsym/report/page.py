@@ -37,6 +37,7 @@ math[display=block] { margin: 1rem 0; overflow-x: auto; overflow-y: hidden; padd
 code { font-size: 0.85em; }
 .caption { font-size: 0.88rem; color: #444; margin: 0 1.5rem 1.6rem; }
 .note { font-size: 0.85rem; white-space: pre-wrap; border-left: 3px solid #E69F00; padding-left: 0.8rem; }
+.warning { font-family: system-ui, sans-serif; background: #FDF0E6; border-left: 5px solid #D55E00; padding: 0.8rem; }
 footer { margin-top: 3rem; font-size: 0.8rem; color: #666; }
 """
 

@@ -15,6 +15,7 @@ from qsym.karyotype import Karyotype
 from qsym.model import Model, checked_start
 from qsym.report import values
 from qsym.report.catalog import Report, assignments, find_report
+from qsym.report.fit import request
 from qsym.report.values import Located, count, many, number, one_or_many, optional, text
 from qsym.simulation.jobs.dispatch import local_workers
 from qsym.simulation.jobs.runs import SETTINGS, Settings, memory_needed
@@ -25,6 +26,7 @@ MAX_GENERATIONS = 10_000  # with doubling, the work grows as their square
 _PARSERS: dict[str, values.Parser] = {
     "alphabet": count,
     "burn_in": optional(number),
+    "cells": optional(text),
     "copies": optional(one_or_many(count)),
     "divisions": count,
     "divisions_per_year": number,
@@ -61,23 +63,26 @@ _PARSERS: dict[str, values.Parser] = {
 }
 
 
-def checked(report: Report, given: Mapping[str, Any], karyotype: Karyotype | None = None) -> SimpleNamespace:
+def checked(
+    report: Report, given: Mapping[str, Any], karyotype: Karyotype | None = None, fitted: Any = None
+) -> SimpleNamespace:
     """The report's parameters as attributes, with its `models` and its `simulation` settings beside them.
 
-    `karyotype` is what its genome was found to hold, if that has been read already.
+    `karyotype` is what its genome was found to hold, and `fitted` the fit of its cells, if those are known already.
     """
     parsed = dict(report.defaults)
+    parsers = _PARSERS | request.PARSERS if report.name == "fit" else _PARSERS
     for name, item in given.items():
         value, where = item if isinstance(item, Located) else (item, None)
         try:
             if name not in report.defaults:
                 raise ValueError(checks.unknown("parameter", name, report.defaults))
-            parsed[name] = _PARSERS[name](name, value)
+            parsed[name] = parsers[name](name, value)
         except (ValueError, TypeError) as error:
             raise type(error)(f"{where}: {error}" if where else error) from None
 
     run = SimpleNamespace(**parsed)
-    run.parameters, run.karyotype = parsed, karyotype
+    run.parameters, run.karyotype, run.fitted = parsed, karyotype, fitted
     run.models = _MODELS[report.name](run)
     if "population" in parsed:
         _check_simulation(run)
@@ -181,6 +186,22 @@ def _doubling(run: SimpleNamespace) -> list[Model]:
     return [Model(founder, k=1, lethal=True, **rules)]
 
 
+def _fit(run: SimpleNamespace) -> list[Model]:
+    """Its model is a result, so it has none to start with."""
+    run.request = request.Request.parsed(run.parameters, is_report=True)
+    run.seed = run.parameters["seed"] = Settings(seed=run.seed).seed
+    if run.cells is None:
+        for name in ("founder", "genome", "miscall", "related", "select", "clone"):
+            if getattr(run.request, name) != getattr(request.Request, name):
+                raise ValueError(f"{name} describes a file of cells; give one with -p cells FILE")
+        checks.real("divisions", run.divisions, "a whole number, for a simulated sample", float.is_integer)
+    elif run.fitted is None:
+        from qsym.report.fit.sample import fit_file  # slow to import
+
+        run.fitted = fit_file(run.cells, run.request)
+    return []
+
+
 def _founder_and_doubled(run: SimpleNamespace) -> tuple[Karyotype, Karyotype]:
     karyotype = _karyotype(_human_as_xx(run))
     if run.copies is None and max(karyotype.copies) == 1 and not Path(run.genome).expanduser().is_file():
@@ -227,11 +248,14 @@ _MODELS: dict[str, Callable[[SimpleNamespace], list[Model]]] = {
     "stem_cells": _stem_cells,
     "instability": _instability,
     "doubling": _doubling,
+    "fit": _fit,
 }
 
 
-def from_notebook(name: str, namespace: Mapping[str, Any], karyotype: Karyotype | None = None) -> SimpleNamespace:
+def from_notebook(
+    name: str, namespace: Mapping[str, Any], karyotype: Karyotype | None = None, fitted: Any = None
+) -> SimpleNamespace:
     """`checked`, from a notebook's globals. papermill only warns of an unknown name, so read its cell too."""
     report, last_cells = find_report(name), namespace.get("In", [])[-3:]
     injected = [key for cell in last_cells if cell.startswith("# Parameters\n") for key in assignments(cell)]
-    return checked(report, {key: namespace.get(key) for key in [*injected, *report.defaults]}, karyotype)
+    return checked(report, {key: namespace.get(key) for key in [*injected, *report.defaults]}, karyotype, fitted)

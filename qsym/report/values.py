@@ -13,6 +13,7 @@ import yaml
 from qsym._helpers import checks, decoding
 
 MAX_FILE_BYTES = 1_000_000
+INPUTS = ("cells", "genome")  # the parameters that may name a file
 _MAX_DEPTH = 3
 _EXACT_IN_A_DOUBLE = 2**sys.float_info.mant_dig
 
@@ -129,7 +130,7 @@ def read_parameters(path: Path) -> dict[str, Any]:
             raise ValueError(f"{where}: {name} is given twice")
         plain = _plain(value, source, where)
         # A path in a file is relative to that file, if that is where it leads.
-        if name == "genome" and isinstance(plain, str) and (path.parent / plain.strip()).is_file():
+        if name in INPUTS and isinstance(plain, str) and (path.parent / plain.strip()).is_file():
             plain = str(path.parent / plain.strip())
         parameters[name] = Located(plain, where)
     return parameters

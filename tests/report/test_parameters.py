@@ -84,7 +84,7 @@ def test_a_genome_path_in_a_file_starts_from_that_file(tmp_path):
 @pytest.mark.parametrize("name", catalog.reports())
 def test_the_standard_parameter_files_and_the_defaults_pass(name):
     path = catalog.notebook_folder().parent / "reports" / f"{name}.yml"
-    assert checked(name, **read_parameters(path)).models
+    assert checked(name, **read_parameters(path)).models or name == "fit"  # whose model is its result
     defaults = catalog.find_report(name).defaults
     assert checked(name, **defaults).models == checked(name).models
 

@@ -131,6 +131,7 @@ def test_the_list_names_every_report_and_parameter(capsys):
     listing = capsys.readouterr().out
     assert re.findall(r"^(\w+):", listing, re.MULTILINE) == [
         "doubling",
+        "fit",
         "genome",
         "instability",
         "paper",

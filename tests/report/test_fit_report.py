@@ -1,0 +1,109 @@
+import math
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import qsym
+from qsym.cells import from_frame
+from qsym.cli import main
+from qsym.report import runner
+from qsym.report.fit import findings, scenarios
+from qsym.report.fit.request import Request
+from qsym.report.fit.sample import fit_cells
+
+REQUEST = Request(divisions=10, is_report=True)
+
+
+def table(changed=0, cells=30):
+    copies = pd.DataFrame(np.full((cells, 4), 2), columns=["chr1", "chr2", "chr3", "chr4"])
+    for cell in range(changed):
+        copies.iloc[cell, cell % 4] = 3
+    return copies
+
+
+def fitted(changed):
+    return fit_cells(from_frame(table(changed)), REQUEST)
+
+
+def test_a_warning_leads_the_page_and_names_stay_text(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for folder in ("study", "reports"):
+        Path(folder).mkdir()
+    for earlier in ("fit.html", "fit-growth.png", "fit-forecast.csv"):
+        Path("reports", earlier).write_text("from before")
+    cells = table(1, cells=3).rename(columns={"chr4": r"<i>$\frac$"}).set_axis(["=1+1", "<b>", "c"])
+    cells.rename_axis("cell").to_csv("study/<b>$x$.csv")
+    Path("study/run.yml").write_text("cells: <b>$x$.csv\ndivisions: 4.322\n")
+    assert main(["report", "fit", "-f", "study/run.yml"]) == 0
+    page = Path("reports/fit.html").read_text(encoding="utf-8")
+    assert page.index('class="warning"') == page.index("<p") + len("<p ")
+    assert all(words in page for words in ("3 cells are too few", "gives no rate", "&lt;b&gt;"))
+    assert not any(words in page for words in ("95% interval", "<b>", "<i>"))
+    assert pd.read_csv("reports/fit-cells.csv")["cell"].tolist() == ["'=1+1", "<b>", "c"]
+    high = qsym.load("reports/fit.nc")["high"].item()
+    assert pd.read_csv("reports/fit.csv")["high"].item() == pytest.approx(high, rel=1e-5)
+    assert not [path for path in Path("reports").iterdir() if path.stem in ("fit-growth", "fit-forecast", "fitted")]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("-p cells ratios.csv", "relative values"),
+        ("-p cells cells.csv -p dosage 1", "give -p genome"),
+        ("-p cells cells.csv -p select sample=A", "column"),
+        ("-p clone 2", "-p cells FILE"),
+        ("-p divisions 4.5", "whole number"),
+        ("-p cells fit.csv", "would replace your own"),
+        ("-p cells fit-cells.csv", "would replace your own"),
+        ("-p cells link.csv", "would replace your own"),
+    ],
+)
+def test_what_is_refused_before_a_kernel_starts(tmp_path, monkeypatch, capsys, options, message):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(runner, "_execute", lambda *_: pytest.fail("a kernel started"))
+    for name in ("cells.csv", "fit.csv", "fit-cells.csv"):
+        table().to_csv(name, index=False)
+    Path("link.csv").symlink_to("fit-cells.csv")
+    Path("fit.html").write_text("an earlier report")
+    Path("ratios.csv").write_text("cell,chr1,chr2\na,0.31,1.07\nb,0.92,1.44\n")
+    assert main(["report", "fit", *options.split(), "-o", "."]) == 2
+    assert message in capsys.readouterr().err
+
+
+def test_numbers_have_two_digits():
+    written = [findings.rounded(value) for value in (0, 0.002, 0.0996, 1.94e-6, 9.96, 78_400)]
+    assert written == ["0", "0.0020", "0.10", "1.9 × 10⁻⁶", "10", "78,000"]
+
+
+def test_no_changed_cell_gives_a_bound_and_no_rate():
+    none = fitted(0)
+    assert f"at most {findings.rounded(none.found['high'].item())}" in findings.headline(none, REQUEST)
+    assert "rise at least 10-fold" in findings.extinction(none.found, 10 * none.found["high"].item())
+
+
+def test_the_distance_to_extinction_respects_the_interval():
+    found = fitted(6).found
+    beta, low, high = (found[name].item() for name in ("missegregation", "low", "high"))
+    cases = {20 * beta: "about 20-fold", (beta + high) / 2: "reaches past", low / 2: "whole", math.inf: "no rate"}
+    assert all(words in findings.extinction(found, limit) for limit, words in cases.items())
+
+
+def test_the_forecast_starts_at_the_sample_and_needs_no_lengths():
+    found = fitted(6).found
+    course = scenarios.forecast(found, [0, 50])
+    expected = (found["expected"] / found["called"]).sum().item()
+    assert course["changed"].sel(rate="best", further=0) == pytest.approx(expected, rel=1e-3)
+    assert (course["changed"].diff("rate") > 0).all()
+    assert scenarios.forecast(fitted(0).found, [50])["changed"].sel(rate="best") == 0
+
+
+@pytest.mark.parametrize("related", [True, False])
+def test_as_many_cells_are_simulated_as_were_used(related):
+    copies = scenarios.simulated_like(fitted(6).found, Request(divisions=9.5, related=related), seed=1)
+    assert dict(copies.sizes) == {"cell": 30, "group": 4}
+
+
+def test_divisions_vary_only_as_far_as_they_can_give_the_cells():
+    assert scenarios.over_divisions(fitted(6), REQUEST)["divisions"].values.tolist() == [5, 10, 20, 40]
