@@ -31,14 +31,7 @@ def follow(stages: list[Stage], start: Sequence[int], divisions: Indices) -> Cou
         counted = generations.follow(stages, rules, start, divisions)
         return counted._replace(log_viable=np.where(counted.log_viable > NO_CELLS, counted.log_viable, -np.inf))
 
-    log_chances = _by_chromosomes(stages, start, divisions[divisions > 0])
-    log_none = log_chances[..., 0].copy()
-    log_chances[..., 0] = -np.inf
-    peaks = log_chances.max(axis=2, keepdims=True).clip(-1e299)
-    chances = np.exp(log_chances - peaks)
-    # A chance close to 1 is known better from its complement.
-    complement = np.log1p(-np.exp(log_none.clip(max=-1)))
-    log_viable = np.where(log_none < -1, complement, log_of(chances.sum(axis=2)) + peaks[..., 0]).sum(axis=1)
+    log_viable, chances = _given_viable(_by_chromosomes(stages, start, divisions[divisions > 0]))
     if divisions[0] == 0:
         log_viable = np.append(0 if all(start) else -np.inf, log_viable)
         chances = np.concatenate([founder(broad, start).shares[None], chances])
@@ -46,12 +39,24 @@ def follow(stages: list[Stage], start: Sequence[int], divisions: Indices) -> Cou
     return Counted(log_viable, chances * can_be_viable[:, None, None], np.zeros(len(divisions)))
 
 
+def _given_viable(log_chances: Array) -> tuple[Array, Array]:
+    """The logarithm of the chance that every group has a viable copy; and, up to a factor, each count's chance then."""
+    log_none, log_some = log_chances[..., 0], log_chances.copy()
+    log_some[..., 0] = -np.inf
+    peaks = log_some.max(axis=2, keepdims=True).clip(-1e299)
+    chances = np.exp(log_some - peaks)
+    by_sum = log_of(chances.sum(axis=2)) + peaks[..., 0]
+    by_complement = np.log1p(-np.exp(log_none.clip(max=-1)))  # the better of the two for a chance close to 1
+    return np.where(log_none < -1, by_complement, by_sum).sum(axis=1), chances
+
+
 def _first_daughters(rule: Rule) -> Rule:
     """A failed division's one cell counts as the first daughter."""
     firsts = {}
     for parent, kind in dict.fromkeys((each.parent, each.kind) for each in rule):
         daughters = between(rule, parent, kind)
-        firsts[next(iter(daughters))] = sum(daughters.values()) / (2 if parent == kind else 1)
+        first, newborn_in_all = next(iter(daughters)), sum(daughters.values())
+        firsts[first] = newborn_in_all / 2 if parent == kind else newborn_in_all
     return firsts
 
 
@@ -59,19 +64,21 @@ def _by_chromosomes(stages: list[Stage], start: Sequence[int], divisions: Indice
     """[division, group, viable copies], as logarithms."""
     model, whole_copies = stages[0].model, np.array(start)
     width = counts_shape(model)[1]
-    if model.finite_length:
-        damaged_copies = np.subtract(model.karyotype.copies, start)
-        with np.errstate(divide="ignore"):
-            logs = np.log(_by_strands(stages, divisions))
-        whole = _binomial(whole_copies, logs[..., 0, 1], logs[..., 0, 0], width)
-        damaged = _binomial(damaged_copies, logs[..., 1, 1], logs[..., 1, 0], width)
-        log_chances = np.full(whole.shape, -np.inf)
-        for w in range(damaged_copies.max() + 1):
-            log_chances[..., w:] = np.logaddexp(log_chances[..., w:], damaged[..., w, None] + whole[..., : width - w])
-    else:
+    if not model.finite_length:
         log_viable = _in_closed_form(stages, divisions)
         with np.errstate(divide="ignore"):
-            log_chances = _binomial(whole_copies, log_viable, np.log(-np.expm1(log_viable)), width)
+            return _binomial(whole_copies, log_viable, np.log(-np.expm1(log_viable)), width)
+
+    # At finite length a damaged copy can mutate back, so the count is the sum of two binomial ones.
+    damaged_copies = np.subtract(model.karyotype.copies, start)
+    with np.errstate(divide="ignore"):
+        logs = np.log(_by_strands(stages, divisions))
+    from_whole = _binomial(whole_copies, logs[..., 0, 1], logs[..., 0, 0], width)
+    from_damaged = _binomial(damaged_copies, logs[..., 1, 1], logs[..., 1, 0], width)
+    log_chances = np.full(from_whole.shape, -np.inf)
+    for restored in range(damaged_copies.max() + 1):
+        with_so_many = from_damaged[..., restored, None] + from_whole[..., : width - restored]
+        log_chances[..., restored:] = np.logaddexp(log_chances[..., restored:], with_so_many)
     return log_chances
 
 
@@ -87,12 +94,12 @@ def _in_closed_form(stages: list[Stage], divisions: Indices) -> Array:
     alphas, tolerances = np.array(stages[0].model.karyotype.alphas), np.array(stages[0].model.tolerances, float)
     log_clean, parts = np.zeros(len(alphas)), []
     for model, before, last, following in stretches(stages, divisions):
-        (log_u, log_viable), (log_last, _) = (
-            np.clip(line_of_copies(alphas * model.mu, model.repair, q, tolerances), -1e280, 0)
-            for q in (model.p, following.p)
-        )
+        # u is the chance that a clean template hands on a clean one. The floor keeps 0 × log u a number.
+        mus = alphas * model.mu
+        log_u, log_viable = np.clip(line_of_copies(mus, model.repair, model.p, tolerances), -1e280, 0)
+        log_last_u, _ = np.clip(line_of_copies(mus, model.repair, following.p, tolerances), -1e280, 0)
         parts.append(log_clean + np.outer(before, log_u) + log_viable)
-        log_clean = log_clean + last * log_u + log_last
+        log_clean = log_clean + last * log_u + log_last_u
     return np.concatenate(parts)
 
 
@@ -113,10 +120,13 @@ def _by_strands(stages: list[Stage], divisions: Indices) -> Array:
 
 
 def _powers(matrix: Array, columns: Array, exponents: Indices) -> Array:
-    """[exponent, row, column]. The matrix is stochastic; keeping it so stops rounding from growing with the power."""
+    """Each power of the matrix times the columns, by repeated squaring: [exponent, row, column].
+
+    The matrix is stochastic. Keeping it so stops rounding from growing with the power.
+    """
     results = np.tile(columns.T, (len(exponents), 1, 1))
     for bit in range(int(exponents.max()).bit_length()):
-        chosen = exponents >> bit & 1 == 1
+        chosen = (exponents >> bit) % 2 == 1
         results[chosen] = (results[chosen].reshape(-1, len(matrix)) @ matrix.T).reshape(-1, *columns.T.shape)
         matrix = matrix @ matrix
         matrix /= matrix.sum(axis=0)

@@ -16,9 +16,12 @@ class Tally:
     """The `first` population is step 0."""
 
     def __init__(self, model: Model, first: Standing, times: Array) -> None:
-        self._model, self._shape, self._spans = model, first.shares.shape, 2 * model.k * times
-        self._viable, self._cells = Mixture(self._spans, first.shares.size), Mixture(self._spans, 2)
-        self._log_cells, self._log_viable = first.log_cells, first.log_viable if first.log_viable == 0 else -math.inf
+        self._model, self._shape = model, first.shares.shape
+        self._spans = 2 * model.k * times  # the mean number of steps up to each time
+        self._viable = Mixture(self._spans, first.shares.size)  # of the viable cells, by group and count
+        self._cells = Mixture(self._spans, 2)  # of all cells, and of their growth
+        self._log_cells = first.log_cells
+        self._log_viable = 0.0 if first.log_viable == 0 else -math.inf  # the founder is viable or it is not
         self._viable.add(np.array([self._log_viable]), first.shares.reshape(1, -1))
 
     def add(self, log_viable: Array, shares: Array) -> None:
@@ -35,10 +38,11 @@ class Tally:
         return self._cells.is_complete() and self._viable.is_complete()
 
     def course(self, method: str) -> Course:
-        counted, cells = self._viable.totals.reshape(-1, *self._shape), self._cells.totals[:, 0]
+        counted = self._viable.totals.reshape(-1, *self._shape)
+        cells, growth = self._cells.totals.T
         log_growth = np.log(cells) + self._cells.log_scales - self._spans / 2
         if self._model.lethal:
-            viable, fitness = np.ones(len(cells)), self._model.k * (1 + 2 * self._cells.totals[:, 1] / cells)
+            viable, fitness = np.ones(len(cells)), self._model.k * (1 + 2 * growth / cells)
         else:
             viable = counted[:, 0].sum(axis=1) / cells * np.exp(self._viable.log_scales - self._cells.log_scales)
             viable = viable.clip(0, 1)
