@@ -114,7 +114,8 @@ class Walk:
         for (parent, kind), move in rung.items():
             if parent in cells:
                 sums[kind].append(move(cells[parent]))
-        moved, rank = {}, max(each.rank for each in cells.values())
+        moved: Cells = {}
+        rank = max(each.rank for each in cells.values())
         for kind, parts in sums.items():
             train = tt.unrounded(parts)
             if train and max(map(len, train)) <= rank:  # one product adds no rank, so nothing need be dropped
