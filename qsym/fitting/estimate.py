@@ -14,6 +14,7 @@ _DROP_FOR_NONE = 3.0  # the same if there is no change, where the chance of that
 _PRECISION = 1e-3  # of log β
 _NUDGE = 0.05  # of log β, for the slopes at the peak
 _GROUPS_TO_COMPARE = 5  # fewer say too little about their dispersion
+_MOST_RELATIVE_VARIANCE = 1.0  # with a handful of changes its estimate is mostly noise
 _DECADE = math.log(10)
 
 
@@ -39,7 +40,20 @@ def estimate(likelihood: Likelihood) -> Estimate:
     drop = max(_DROP, dispersion * scipy.special.stdtrit(freedom, 0.975) ** 2 / 2)
     low = _end(likelihood, peak, drop, -1) if peak else 0.0
     high = _end(likelihood, peak, drop + (_DROP_FOR_NONE - _DROP) / (1 + information), +1)
-    return Estimate(peak, low, high, dispersion)
+    return Estimate(peak, low, min(high * _skew(information, dispersion, freedom), 1), dispersion)
+
+
+def _skew(information: float, dispersion: float, freedom: int) -> float:
+    """How far the peak may lie below the truth, as a factor, in a clone that has drifted.
+
+    Drift leaves most groups with too few changes and some with far too many, and the peak follows the most. The factor
+    is the mean over the mode of a log-normal distribution, with the variance that chance does not explain.
+    """
+    excess = dispersion - scipy.special.chdtri(freedom, 0.05) / freedom
+    if excess <= 0:
+        return 1.0
+    relative_variance = excess * (freedom + 1) / information
+    return float((1 + min(relative_variance, _MOST_RELATIVE_VARIANCE)) ** 1.5)
 
 
 def _by_moments(likelihood: Likelihood) -> float:

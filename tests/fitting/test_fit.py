@@ -9,6 +9,7 @@ import xarray as xr
 
 import qsym
 from qsym import FitWarning, Karyotype
+from qsym.fitting import estimate
 from support import TUMOUR
 
 NAMES = TUMOUR.karyotype.names
@@ -51,6 +52,21 @@ def test_the_interval_holds_the_truth(beta, divisions, cells, dosage, samples, m
     assert misses <= scipy.stats.binom.isf(0.005, len(fits), 0.05)
     if median_error:
         assert np.median([abs(found["missegregation"] / beta - 1) for found in fits]) <= median_error
+
+
+@pytest.mark.filterwarnings("ignore::qsym.FitWarning", "ignore::qsym.DriftWarning")
+def test_the_allowance_for_drift_reaches_truths_that_the_plain_interval_misses(monkeypatch):
+    settings = {"divisions": 30, "founders": 1, "population": 300, "sample": 200, "replicates": 20, "workers": 1}
+    samples = qsym.simulate(TUMOUR, seed=0, **settings)["sample_copies"].values
+
+    def upper_ends():
+        return np.array([qsym.fit(pd.DataFrame(each, columns=NAMES), divisions=30)["high"] for each in samples])
+
+    allowed = upper_ends()
+    monkeypatch.setattr(estimate, "_MOST_RELATIVE_VARIANCE", 0)
+    plain = upper_ends()
+    assert ((plain <= allowed) & (allowed <= 2**1.5 * plain)).all()
+    assert (allowed < 2.5e-3).sum() < (plain < 2.5e-3).sum()
 
 
 def test_subclones_and_odd_cells_hardly_move_the_estimate():
