@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: report test docs lab bench calibration mutants notebooks
+.PHONY: report test quick docs lab bench calibration mutants notebooks
 
 report: $(VENV)/core.installed
 	$(BIN)/qsym report paper -f reports/paper.yml -o reports
@@ -12,6 +12,20 @@ test: $(VENV)/test,lab,cluster.installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --nbval --nbval-current-env -n 2 --dist loadfile
+
+# Fast tests from each part of the package.
+QUICK := tests/test_model.py tests/test_text.py tests/test_storage.py tests/test_decay.py \
+	tests/genomes/test_presets.py tests/genomes/test_formats.py tests/genomes/test_tables.py \
+	tests/cells/test_matrices.py tests/cells/test_long_tables.py tests/symbolic/test_operators.py \
+	tests/numeric/test_against_sympy.py tests/numeric/test_death.py tests/numeric/test_lineage.py \
+	tests/simulation/test_simulate.py tests/simulation/test_generations.py tests/sweeps/test_sweep.py \
+	tests/fitting/test_likelihood.py tests/test_project.py
+
+quick: $(VENV)/test,lab,cluster.installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quiet -n 2 --dist loadfile $(QUICK) \
+		-k "not examples and not r_guide"
 
 # Every page is read afresh, so that no warning is missed. The figures are kept in build/figures.
 docs: $(VENV)/docs.installed
