@@ -65,7 +65,7 @@ def census(
     ax: Axes | None = None,
     **style: Any,
 ) -> Axes:
-    """One quantity on either clock: a line for a census or a lineage, the mean's 95% band for a simulation.
+    """One quantity over time or generations: a line for a census or a lineage, a 95% band for a simulation's mean.
 
     At each time, the band is of the runs that are then alive. A remark says how many have died out by the end.
 
@@ -126,7 +126,7 @@ def census_map(
 def cell_cycles(result: xr.Dataset, *, ax: Axes) -> Axes:
     """Add an upper axis that gives the time as k t, in mean cell cycles.
 
-    These are not divisions: a cell drawn at time t has been through about 2 k t.
+    These are not divisions: a cell drawn at time t has been through about 2 k t. A result by divisions is refused.
     """
     if clock(result) == "division":
         raise ValueError("this result counts divisions already, and has no time to convert into mean cell cycles")

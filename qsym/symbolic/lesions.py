@@ -103,7 +103,7 @@ def fate_kernel(chances: Fates, q: sp.Expr) -> Kernel:
 def fate_operator(
     karyotype: Karyotype, segregation: Any = "random", tolerance: Any = 0, *, chances: Sequence[Fates] | None = None
 ) -> ProductOperator:
-    """(18) and (19) over the fates a, b, c, d of each chromosome, for any segregation.
+    """Equations (18) and (19) over the fates a, b, c, d of each chromosome, for any segregation.
 
     `chances` replaces each group's fates, for instance by plain symbols.
     """
