@@ -1,4 +1,4 @@
-"""From sequenced cells to a missegregation rate. docs/fit.md has the method."""
+"""From sequenced cells to a missegregation rate. docs/theory/fit.md has the method."""
 
 from qsym.fitting.api import fit
 
