@@ -36,7 +36,7 @@ def estimate(likelihood: Likelihood) -> Estimate:
         peak = _peak(likelihood, peak * 1.3 ** np.arange(-1, 2))
     information, dispersion = _at_peak(likelihood, peak) if peak else (0.0, 0.0)
     # Where the groups disagree more than they should, the model is too sure of itself by that much.
-    freedom = max(np.count_nonzero(likelihood.counts.called) - 1, 1)
+    freedom = max(int(np.count_nonzero(likelihood.counts.called)) - 1, 1)
     drop = max(_DROP, dispersion * scipy.special.stdtrit(freedom, 0.975) ** 2 / 2)
     low = _end(likelihood, peak, drop, -1) if peak else 0.0
     high = _end(likelihood, peak, drop + (_DROP_FOR_NONE - _DROP) / (1 + information), +1)

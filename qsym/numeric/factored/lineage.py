@@ -35,7 +35,7 @@ def follow(stages: list[Stage], start: Sequence[int], divisions: Indices) -> Cou
     if divisions[0] == 0:
         log_viable = np.append(0 if all(start) else -np.inf, log_viable)
         chances = np.concatenate([founder(broad, start).shares[None], chances])
-    can_be_viable = chances[..., 1:].any(axis=2).all(axis=1)
+    can_be_viable = (chances[..., 1:].sum(axis=2) > 0).all(axis=1)
     return Counted(log_viable, chances * can_be_viable[:, None, None], np.zeros(len(divisions)))
 
 

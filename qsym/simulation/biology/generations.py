@@ -5,9 +5,6 @@ The row lists the cells' slots in rising order, and then the free slots in risin
 end to the other, and no cell is ever copied.
 """
 
-# int64(...) is a cast for numba, which takes it as the int that it is.
-# mypy: disable-error-code="arg-type"
-
 import inspect
 
 import numpy as np
