@@ -52,7 +52,7 @@ def _solved(chain: Array, leak: Array, start: Array, rounds: int) -> tuple[float
     require_states(len(chain))
     loss, shares = _noda(np.ascontiguousarray(chain), leak, np.ascontiguousarray(start), _MAX_ITERATIONS, rounds)
     if np.isnan(loss):
-        raise AccuracyError("the leading eigenvalue did not converge")
+        raise AccuracyError("the search for the long-run growth rate did not converge")
     return loss, shares
 
 

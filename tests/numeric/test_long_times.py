@@ -119,7 +119,7 @@ def test_the_compressed_steady_state_with_death_is_the_whole_kernels(rules):
 
 def test_a_walk_that_cannot_leap_is_refused_at_once(monkeypatch):
     monkeypatch.setattr(leaps, "_MAX_ENTRIES", 0)
-    with pytest.raises(qsym.AccuracyError, match="too much changes in a step for leaps"):
+    with pytest.raises(qsym.AccuracyError, match="change too fast to skip ahead"):
         qsym.census(HUMAN.replace(repair=0.5), 1e6)
 
 

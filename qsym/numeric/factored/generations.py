@@ -179,7 +179,7 @@ def _with_cohorts(runs: list[_Run], generations: Indices) -> Counted:
     if (counted.log_viable < -_SAFE_GAIN).any():
         pairs = zip(counted, together(_FLOORS[1]), strict=True)
         if not all(np.allclose(*pair, rtol=1e-12, atol=1e-12) for pair in pairs):
-            raise AccuracyError("a class of doubled cells that matters is at times too rare for floating point")
+            raise AccuracyError("some doubled cells that would take over later are too rare for floating point")
     return counted
 
 

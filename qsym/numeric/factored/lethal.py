@@ -196,7 +196,7 @@ def _with_all_cohorts(
             log_size += math.log(2) + generation.log_normal - log_growth
         if not living.all() or math.exp(log_size) < 1e-18 * (1 + doubled):
             return generation.counted(dict(zip(factors, mixed, strict=True))), doubled / (1 + doubled)
-    raise AccuracyError("doubled cells fall behind too slowly for a steady state to be summed")
+    raise AccuracyError("doubled cells grow so nearly as fast as undoubled ones that no steady state is found")
 
 
 def fractions(model: Model) -> Array:

@@ -31,7 +31,7 @@ def solve(model: Model, method: Callable[[Model, RateDiagram, Kinds], tuple[floa
         deficit, births = method(model, diagram, _as_changes(diagram.groups(model)))
     fitness, fractions = float(diagram.levels[-1] * math.exp(-deficit)), standing_cells(diagram, births, deficit)
     if not abs((fractions * diagram.rates).sum() - fitness) < 1e-8 * diagram.levels[-1]:
-        raise AccuracyError("the steady state does not give back its own mean fitness")
+        raise AccuracyError("the steady state that was found fails its own check, so it is not returned")
     return max(fitness, float(diagram.levels[0])), fractions
 
 

@@ -92,7 +92,9 @@ class Ladder:
         costs = self._costs_per_step(cells_rank)
         is_stuck = 2 ** len(self._rungs) <= most or not self._is_worth_growing(to_go, cells_rank)
         if is_stuck and to_go * len(self._classes) > MAX_WORK * 2 ** (len(self._rungs) - 1):
-            raise AccuracyError(f"too much changes in a step for leaps, and the steps × groups are past {MAX_WORK:.0e}")
+            raise AccuracyError(
+                f"the cells change too fast to skip ahead, and {MAX_WORK:.0e} steps × groups is the limit"
+            )
         rung = int(np.argmin(costs[: most.bit_length()]))
         return 2**rung, self._rungs[rung]
 

@@ -59,7 +59,7 @@ class Norm:
                 self._fit(train, self._unit_aims, worths)
             if is_sound:
                 return Scaled(train, sums[0].log_size + math.log(size))
-        raise AccuracyError("a class that matters is too rare to be told from rounding error")
+        raise AccuracyError("some cells that would take over later are too rare to be told from rounding error")
 
     def _as_units(self, aims: Product) -> list[Array]:
         """The aims with |v/D| = 1 in every group. Sums by these neither overflow nor underflow."""

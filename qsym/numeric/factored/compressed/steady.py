@@ -55,7 +55,7 @@ def mean_fitness(model: Model) -> float:
 
 def census(model: Model, start: Sequence[int] | None = None) -> Course:
     if model.doubling:
-        raise TooLargeError("the compressed solver has no steady census with doubling")
+        raise TooLargeError("with doubling and daughters that differ, the steady state's census needs a small genome")
     (solution,) = _by_kind(model, start or model.karyotype.copies, True)
     if not model.lethal and solution.growth - 1 < 1e-3 * (model.k - 1):
         raise AccuracyError("past the threshold, the steady state has too few viable cells for the compressed solver")
@@ -156,7 +156,7 @@ class _Equations:
             counts_stay = not self._needs_counts or np.abs(counts - last_counts).max() < _ACCEPTED_SHARES
             if cycle >= len(_TOLERANCES) and np.ptp(rates) < _ACCEPTED * k and counts_stay:
                 return _Solution(growth, counts)
-        raise AccuracyError("the compressed steady state did not converge, since states tie too closely")
+        raise AccuracyError("the steady state did not converge, since two kinds of cell grow almost equally fast")
 
     def _counts(self, train: tt.Train) -> Array:
         factors = self._births.factors
@@ -180,7 +180,7 @@ def _powers(kernel: Array) -> list[Array]:
     powers, sizes = [kernel / kernel.max()], list[float]()
     while not sizes or not np.allclose(powers[-1], powers[-2], rtol=0, atol=1e-7):
         if len(powers) > _MAX_DOUBLINGS:
-            raise AccuracyError("the population settles too slowly for the compressed steady state")
+            raise AccuracyError("the population settles too slowly for its steady state to be found")
         square = powers[-1] @ powers[-1]
         sizes.append(square.max())
         powers.append(np.where(square > 1e-140 * sizes[-1], square / sizes[-1], 0))  # subnormal numbers are slow

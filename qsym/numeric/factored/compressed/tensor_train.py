@@ -137,7 +137,7 @@ def _main_columns(matrix: Array, cut: float, share: float, least_rank: int) -> A
     rank = max(least_rank, int(np.count_nonzero(weights > max(cut, share * weights[0]))))
     rank = max(1, min(rank, int(np.count_nonzero(weights > _NOISE * weights[0]))))
     if rank > MAX_RANK or rank * len(matrix) > MAX_CORE_ENTRIES:
-        raise AccuracyError(f"this population does not compress to a rank below {min(rank, MAX_RANK)}")
+        raise AccuracyError(f"the chromosomes' fates are too closely tied for the solver (rank {min(rank, MAX_RANK)})")
     return lapack.dorgqr(packed[:, :rank], reflectors[:rank], lwork=40 * rank)[0]
 
 
