@@ -59,7 +59,7 @@ def test_merging_strands_past_the_point_of_no_return_changes_nothing(rules, monk
     example = finite_model([90], 1, **rules)
     merged = qsym.mean_fitness(example)
     assert qsym.numeric.count_classes(example) < 60
-    monkeypatch.setattr(strand, "_NEGLIGIBLE", -math.inf)
+    monkeypatch.setattr(strand, "_NEGLIGIBLE", 1e-300)
     assert qsym.numeric.count_classes(example) == 91
     assert merged == pytest.approx(qsym.mean_fitness(example), rel=1e-12)
 
