@@ -40,7 +40,10 @@ def estimate(likelihood: Likelihood) -> Estimate:
     drop = max(_DROP, dispersion * scipy.special.stdtrit(freedom, 0.975) ** 2 / 2)
     low = _end(likelihood, peak, drop, -1) if peak else 0.0
     high = _end(likelihood, peak, drop + (_DROP_FOR_NONE - _DROP) / (1 + information), +1)
-    return Estimate(peak, low, min(high * _skew(information, dispersion, freedom), 1), dispersion)
+    # The recursion fixes the sample's mean size. That mean counts early deaths which a usual tree lacks, so a usual
+    # tree has too many cells, and the peak is too low.
+    high *= _skew(information, dispersion, freedom) / max(likelihood.early_survival, 0.5)
+    return Estimate(peak, low, min(high, 1), dispersion)
 
 
 def _skew(information: float, dispersion: float, freedom: int) -> float:

@@ -37,6 +37,8 @@ class Likelihood:
         self._known: dict[float, Array] = {}
         self.log_clone_size = math.inf
         """The cells that the founder is expected to leave."""
+        self.early_survival = 1.0
+        """`tree.early_survival`, for an average group."""
 
     def _shifts(self, beta: float) -> Array:
         return tree.shifts(beta, len(self.groups[0].divides) - 1)
@@ -52,6 +54,8 @@ class Likelihood:
         for group, own in shares.items():
             needed = math.log(self.counts.called.max()) - np.log(own).sum()
             self._trees[group] = tree.thinned(full, np.exp(log_all - np.log(own)).clip(max=1), needed)
+        spared = [tree.early_survival(self._trees[group], shares[group]) for group in self.groups]
+        self.early_survival = float(np.mean(spared))
         self._known.clear()
 
     def changed_shares(self, beta: float) -> Array:

@@ -59,6 +59,12 @@ def thinned(full: Tree, surviving: Array, log_cells: float) -> Tree:
     return Tree(full.divides, both)
 
 
+def early_survival(tree: Tree, surviving: Array) -> float:
+    """The share of cells that a group's deaths spare while the tree has only a few lines."""
+    lines_before = np.append(1, np.cumprod(1 + tree.both)[:-1])
+    return float(surviving[lines_before < _LINES_IN_STEP].prod())
+
+
 def shifts(beta: float, max_copies: int) -> Array:
     """[copies, e]: the chance that one daughter, either of the two, gains e copies and the other loses them."""
     table, signed = np.zeros((max_copies + 1, max_copies + 1)), np.ones(1)

@@ -58,3 +58,9 @@ def test_a_thinned_tree_grows_as_the_clone_does_but_reaches_the_sample():
     for share, cells, expected in ((0.75, 10, 1.5**30), (0.4, 200, 200)):
         size = np.prod(1 + tree.thinned(tree.full_tree(30), np.full(30, share), np.log(cells)).both)
         assert size >= cells and expected / 1.5 < size < 1.5 * expected
+
+
+def test_early_survival_counts_the_generations_with_under_sixteen_lines():
+    surviving = np.full(10, 0.99)
+    assert tree.early_survival(tree.full_tree(10), surviving) == pytest.approx(0.99**4)
+    assert tree.early_survival(tree.one_line(10), surviving) == pytest.approx(0.99**10)
