@@ -42,9 +42,9 @@ def test_shallow_read_counts_are_not_copies(read):
     ("content", "message"),
     [
         (b"\x89HDF\r\n\x1a\n", "h5ad.*to_csv"),
-        (gzip.compress(b"X\n\0\0\0\3"), "R data file.*write.csv"),
+        (gzip.compress(b"X\n\0\0\0\3", mtime=0), "R data file.*write.csv"),
         (b"PK\x03\x04", "workbook.*CSV"),
-        (gzip.compress(b"cell,chr1\na,2\n")[:-9], "damaged or incomplete"),
+        (gzip.compress(b"cell,chr1\na,2\n", mtime=0)[:-9], "damaged or incomplete"),
         ("\n", "is empty"),
         ("cell,chr1\n", "no rows"),
         ("cell,chr1\na,NA\n", "no call"),

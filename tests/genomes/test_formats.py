@@ -72,9 +72,9 @@ def test_fasta_does_not_depend_on_where_chunks_end(read, monkeypatch, chunk, new
         (">\nA\n", "line 1: the name is missing"),
         (">chr1\nMKVLE\n", "line 2: 'L' is not a base"),
         (f">{'x' * 100_001}\nA\n", "line 1: the header is longer"),
-        (gzip.compress(FASTA.encode())[:-9], "damaged or incomplete"),
-        (gzip.compress(b"chr1\t5\n")[:-9], "damaged or incomplete"),
-        (gzip.compress(b""), "is empty"),
+        (gzip.compress(FASTA.encode(), mtime=0)[:-9], "damaged or incomplete"),
+        (gzip.compress(b"chr1\t5\n", mtime=0)[:-9], "damaged or incomplete"),
+        (gzip.compress(b"", mtime=0), "is empty"),
     ],
     ids=lambda value: str(value)[:20] if isinstance(value, str) else "gzip",
 )

@@ -142,7 +142,7 @@ def test_very_short_lengths_may_be_in_mb(read):
         (b"CRAM\x03\0", "a CRAM file"),
         (struct.pack("<II", 0x1A412743, 0), "a 2bit file.*twoBitInfo"),
         (workbook(), "a workbook.*as CSV"),
-        (gzip.compress(b"X\n\0\0\0\x03"), "an R data file"),
+        (gzip.compress(b"X\n\0\0\0\x03", mtime=0), "an R data file"),
         ("@read\nACGT\n+\nIIII\n", "FASTQ"),
         ("LOCUS       NC_1   4000 bp    DNA\n", "a GenBank file"),
         (FEATURE, "a GTF or GFF annotation"),
