@@ -24,7 +24,7 @@ def hand_over(
     walk: Walk, clock: Clock, waiting: dict[int, Waiting], following: Plan, norms: dict[int, Norm]
 ) -> dict[int, Waiting]:
     """`waiting` is by rule, as the stage began. The result is the same as the `following` stage begins."""
-    aims = {kind: following.aims[kind].with_steps_to_go(following.steps * 4) for kind in norms}
+    aims = {kind: _aims_before(following, kind) for kind in norms}
     standing = {kind: cells for kind in norms if (cells := _standing(walk, clock, kind, norms[kind], aims[kind]))}
     columns = 2 if walk.step.has_other_parents else 1
     handed_over = {}
@@ -44,12 +44,21 @@ def rounded_daughters(sums: dict[int, list[Sum]], plan: Plan, norms: dict[int, N
     """As the stage of this `plan` begins."""
     waiting = {}
     for kind, parts in sums.items():
-        aims = plan.aims[kind]
-        rounded = norms[kind].rounded(parts, aims.with_steps_to_go(plan.steps * 4))
-        if daughters := rounded and tt.normalised(rounded, [np.ones(len(factor.clean)) for factor in plan.factors]):
-            _require_present(daughters, aims.at_beginning)
+        rounded = norms[kind].rounded(parts, _aims_before(plan, kind))
+        if daughters := rounded and tt.normalised(rounded, _every_class(plan)):
+            _require_present(daughters, plan.aims[kind].at_beginning)
             waiting[kind] = daughters
     return waiting
+
+
+def _aims_before(plan: Plan, kind: int) -> Product:
+    """With the whole stage still to go. `plan.steps` is only a mean, so this allows for several times as many."""
+    return plan.aims[kind].with_steps_to_go(plan.steps * 4)
+
+
+def _every_class(plan: Plan) -> Product:
+    """Weights that count each class once."""
+    return [np.ones(len(factor.clean)) for factor in plan.factors]
 
 
 def _require_present(daughters: Scaled, values: Product) -> None:
@@ -69,12 +78,12 @@ def _standing(walk: Walk, clock: Clock, kind: int, norm: Norm, aims: Product) ->
     terms.sort(key=lambda term: term.log_size)
     if terms and terms[-1].log_size - terms[0].log_size > _LOG_RANGE:
         raise AccuracyError(_TOO_RARE)
-    alive = [np.ones(len(factor.clean)) for factor in walk.plan.factors]
+    every_class = _every_class(walk.plan)
     while len(terms) > 1:  # the heaviest first, so that the light ones add little rank
         ranks = np.cumsum([term.rank for term in reversed(terms)])
         count = 1 + int(np.searchsorted(ranks, max(_RANKS_AT_ONCE, 2 * ranks[0])))
         total = norm.rounded([term.as_sum() for term in terms[-count:]], aims)
-        terms[-count:] = [found] if (found := total and tt.normalised(total, alive)) else []
+        terms[-count:] = [found] if (found := total and tt.normalised(total, every_class)) else []
     return terms[0] if terms else None
 
 
