@@ -43,6 +43,8 @@ def estimate(likelihood: Likelihood) -> Estimate:
     # The recursion fixes the sample's mean size. That mean counts early deaths which a usual tree lacks, so a usual
     # tree has too many cells, and the peak is too low.
     high *= _skew(information, dispersion, freedom) / max(likelihood.early_survival, 0.5)
+    if high < GREATEST_BETA:
+        high /= likelihood.luck(high)
     return Estimate(peak, low, min(high, 1), dispersion)
 
 

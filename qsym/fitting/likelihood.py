@@ -43,20 +43,52 @@ class Likelihood:
     def _shifts(self, beta: float) -> Array:
         return tree.shifts(beta, len(self.groups[0].divides) - 1)
 
+    def _surviving(self, beta: float) -> dict[Group, Array]:
+        table, generations = self._shifts(beta), len(self._unthinned.both)
+        return {group: tree.surviving(group, table, generations).clip(1e-300) for group in self._trees}
+
+    def _log_growth(self, log_surviving: Array) -> Array:
+        """Of the clone in each generation."""
+        divides = self._unthinned.divides
+        return np.log(1 - divides + 2 * divides * np.exp(log_surviving) + 1e-300)
+
     def shape_tree(self, beta: float) -> None:
         """Deaths from the other groups slow a clone's growth, and so make the sampled cells closer relatives."""
         if not self._related:
             return
-        table, full = self._shifts(beta), self._unthinned
-        shares = {group: tree.surviving(group, table, len(full.both)).clip(1e-300) for group in self._trees}
+        shares, full = self._surviving(beta), self._unthinned
         log_all = np.sum([np.log(shares[group]) for group in self.groups], axis=0)
-        self.log_clone_size = float(np.log(1 - full.divides + 2 * full.divides * np.exp(log_all) + 1e-300).sum())
+        self.log_clone_size = float(self._log_growth(log_all).sum())
         for group, own in shares.items():
             needed = math.log(self.counts.called.max()) - np.log(own).sum()
             self._trees[group] = tree.thinned(full, np.exp(log_all - np.log(own)).clip(max=1), needed)
         spared = [tree.early_survival(self._trees[group], shares[group]) for group in self.groups]
         self.early_survival = float(np.mean(spared))
         self._known.clear()
+
+    def luck(self, beta: float) -> float:
+        """The changes in a clone that reached the sample's size, as a share of those in an average clone.
+
+        If an average clone stays smaller than the sample, the sampled one was lucky. Its cheapest luck is to make no
+        error in its first divisions, when it has few cells. So it is taken to have erred only in the last ones.
+        """
+        if not self._related:
+            return 1.0
+        shares = self._surviving(beta)
+        log_growth = self._log_growth(np.sum([np.log(shares[group]) for group in self.groups], axis=0))
+        log_shortfall = math.log(self.counts.called.max()) - log_growth.sum()
+        if log_shortfall <= 0:
+            return 1.0
+        log_lost = np.cumsum(np.log1p(self._unthinned.divides) - log_growth)  # to deaths, after 1, 2, … divisions
+        divisions = np.cumsum(self._unthinned.divides)
+        erring = float(np.interp(log_lost[-1] - log_shortfall, log_lost, divisions))
+
+        def changes(line: Tree) -> float:
+            return sum(tree.changed_share(group, self._shifts(beta), line) for group in self.groups)
+
+        lucky_share = changes(tree.one_line(erring)) / changes(tree.one_line(divisions[-1]))
+        # Where few errors kill, luck need only avoid those, and takes away no more changes than it adds cells.
+        return min(max(lucky_share, math.exp(-log_shortfall)), 1.0)
 
     def changed_shares(self, beta: float) -> Array:
         """The share of cells that is expected to be changed in each group."""

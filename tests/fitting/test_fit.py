@@ -10,6 +10,7 @@ import xarray as xr
 import qsym
 from qsym import FitWarning, Karyotype
 from qsym.fitting import estimate
+from qsym.fitting.likelihood import Likelihood
 from support import TUMOUR
 
 NAMES = TUMOUR.karyotype.names
@@ -67,6 +68,22 @@ def test_the_allowance_for_drift_reaches_truths_that_the_plain_interval_misses(m
     plain = upper_ends()
     assert ((plain <= allowed) & (allowed <= 2**1.5 * plain)).all()
     assert (allowed < 2.5e-3).sum() < (plain < 2.5e-3).sum()
+
+
+@pytest.mark.filterwarnings("ignore::qsym.FitWarning", "ignore::qsym.DriftWarning")
+def test_the_allowance_for_luck_reaches_truths_that_the_plain_interval_misses(monkeypatch):
+    settings = {"divisions": 5, "founders": 1, "population": 32, "sample": 20, "replicates": 1000, "workers": 1}
+    clones = qsym.simulate(TUMOUR.replace(missegregation=0.02, dosage=10), seed=0, **settings)
+    samples = clones["sample_copies"].dropna("replicate").values
+    least_changed = sorted(samples, key=lambda copies: (copies != 2).sum())[:8]
+
+    def misses():
+        fits = [qsym.fit(pd.DataFrame(each, columns=NAMES), divisions=5, dosage=10) for each in least_changed]
+        return sum(not holds(found, 0.02) for found in fits)
+
+    allowed = misses()
+    monkeypatch.setattr(Likelihood, "luck", lambda self, beta: 1)
+    assert allowed < misses()
 
 
 def test_subclones_and_odd_cells_hardly_move_the_estimate():

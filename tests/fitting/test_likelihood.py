@@ -7,6 +7,8 @@ import sympy as sp
 import qsym
 from qsym import symbolic
 from qsym.fitting import tree
+from qsym.fitting.likelihood import Counts, Likelihood
+from qsym.numeric.division.rates import log_dosage_factors
 from qsym.symbolic import sampling
 from support import TUMOUR
 
@@ -64,3 +66,20 @@ def test_early_survival_counts_the_generations_with_under_sixteen_lines():
     surviving = np.full(10, 0.99)
     assert tree.early_survival(tree.full_tree(10), surviving) == pytest.approx(0.99**4)
     assert tree.early_survival(tree.one_line(10), surviving) == pytest.approx(0.99**10)
+
+
+@pytest.mark.filterwarnings("ignore::qsym.DriftWarning")
+@pytest.mark.parametrize(("beta", "dosage", "cells"), [(0.02, 10, 20), (0.01, 60, 20), (0.02, 0, 32)])
+def test_the_allowance_for_luck_covers_what_clones_that_reach_the_sample_lack(beta, dosage, cells):
+    settings = {"divisions": 5, "founders": 1, "population": 32, "sample": cells, "replicates": 3000, "workers": 1}
+    run = qsym.simulate(TUMOUR.replace(missegregation=beta, dosage=dosage), seed=0, **settings)
+    samples = run["sample_copies"].dropna("replicate").values
+    divides = np.exp(log_dosage_factors(TUMOUR.karyotype, dosage, False, 8))
+    groups = [tree.Group(2, tuple(row), 0) for row in divides]
+    likelihood = Likelihood(groups, Counts(np.zeros(23, int), np.full(23, cells)), 5, related=True)
+
+    shares = (samples != 2).mean(axis=(1, 2)) / likelihood.changed_shares(beta).mean()
+    lack, error = 1 - shares.mean(), shares.std() / np.sqrt(len(shares))
+    assert lack > 3 * error
+    assert lack - 3 * error < 1 - likelihood.luck(beta) < 2 * lack
+    assert likelihood.luck(1e-6) == pytest.approx(1, abs=1e-5)
