@@ -59,7 +59,7 @@ def images(train: Train, kernels: Product, with_itself: bool) -> list[Array]:
     stacks = []
     for core, matrices in zip(train, kernels, strict=True):
         left, classes, right = core.shape
-        moved = matrices.reshape(-1, classes) @ core.transpose(1, 0, 2).reshape(classes, -1)
+        moved = matrices.reshape(-1, classes).dot(core.transpose(1, 0, 2).reshape(classes, -1))
         moved = moved.reshape(-1, classes, left, right).transpose(0, 2, 1, 3)
         stacks.append(np.concatenate([core[None], moved]) if with_itself else moved)
     return stacks
@@ -85,38 +85,54 @@ def rounded(sums: Sequence[Sum], scales: Product, cut: float, *, share: float = 
     Between two groups, at most `cut` is dropped, or that `share` of the whole, in the Euclidean norm after multiplying
     by `scales`. So multiplied, every core but the last has orthonormal columns. No rank is cut below `least_rank`.
     """
-    by_group = [[each.stacks[g] * scale[:, None] for each in sums] for g, scale in enumerate(scales)]
-    beyond = [[each.mixtures for each in sums]]
-    for stacks in by_group[:0:-1]:
-        beyond.insert(0, _in_one_basis(stacks, beyond[0]))
+    by_group = list(zip(*(each.stacks for each in sums), strict=True))
+    *tails, last_tail = _tails(by_group, [each.mixtures for each in sums], scales)
 
-    # From the left: keep each group's main directions, and pass on how every train lies in them.
-    train, passed_on = [], [np.ones((len(each.mixtures), 1, 1)) for each in sums]
-    for stacks, rights, scale in zip(by_group, beyond, scales, strict=True):
-        opened, core = [], np.zeros((1, 1))
-        for left, stack, right in zip(passed_on, stacks, rights, strict=True):
-            trains, left_rank, _, right_rank = stack.shape
-            opened.append((left @ stack.reshape(trains, left_rank, -1)).reshape(trains, -1, right_rank))
-            core = core + (opened[-1] @ right).sum(axis=0)
-        if rights is not beyond[-1]:
-            core = _main_columns(core, cut, share, least_rank)
-            passed_on = [core.T @ rows for rows in opened]
-        train.append(core.reshape(-1, len(scale), core.shape[1]) / scale[:, None])
-    return train
+    # From the left: keep each group's main directions, and pass on how every row lies in them.
+    train, passed_on = [], np.ones((sum(len(each.mixtures) for each in sums), 1))
+    for stacks, tail, scale in zip(by_group, tails, scales, strict=False):
+        _, classes, basis = tail.shape
+        total = passed_on.T.dot(tail.reshape(len(tail), -1))
+        main = _main_columns(total.reshape(-1, basis), cut, share, least_rank).reshape(len(total), classes, -1)
+        train.append(main / scale[:, None])
+        passed_on = _passed_on(stacks, passed_on.dot((main * scale[:, None]).reshape(len(main), -1)))
+    return [*train, np.tensordot(passed_on, last_tail, (0, 0)) / scales[-1][:, None]]
 
 
-def _in_one_basis(stacks: list[Array], rights: list[Array]) -> list[Array]:
-    """For each sum, [train, left, basis]: this group and all beyond, in an orthonormal basis that is not kept."""
-    blocks = []
-    for stack, right in zip(stacks, rights, strict=True):
-        trains, left_rank, _, right_rank = stack.shape
-        blocks.append((stack.reshape(trains, -1, right_rank) @ right).reshape(trains * left_rank, -1))
-    coefficients = _triangle((np.concatenate(blocks) if len(blocks) > 1 else blocks[0]).T).T
+def _tails(by_group: list[tuple[Array, ...]], mixtures: list[Array], scales: Product) -> list[Array]:
+    """For each group, [row, class, basis]: the group with all beyond it, and those in an orthonormal basis.
+
+    A *row* is one left index of one train of one sum. The basis is never written out.
+    """
+    tails: list[Array] = []
+    beyond = np.concatenate([each.reshape(-1, each.shape[2]) for each in mixtures])
+    for stacks, scale in zip(by_group[::-1], scales[::-1], strict=True):
+        if tails:
+            beyond = _triangle(tails[-1].reshape(len(tails[-1]), -1).T).T
+        parts, row, basis = [], 0, beyond.shape[1]
+        for stack in stacks:
+            trains, _, classes, right = stack.shape
+            own = beyond[row : row + trains * right].reshape(trains, right, basis)
+            parts.append((stack.reshape(trains, -1, right) @ own).reshape(-1, classes, basis))
+            row += trains * right
+        tails.append(_joined(parts))
+        tails[-1] *= scale[:, None]
+    return tails[::-1]
+
+
+def _passed_on(stacks: tuple[Array, ...], directions: Array) -> Array:
+    """From `directions` [row, (class, direction)] in this group, to [row of the next group, direction]."""
     parts, row = [], 0
-    for stack, block in zip(stacks, blocks, strict=True):
-        parts.append(coefficients[row : row + len(block)].reshape(*stack.shape[:2], -1))
-        row += len(block)
-    return parts
+    for stack in stacks:
+        trains, left, classes, right = stack.shape
+        own = directions[row : row + trains * left].reshape(trains, left * classes, -1)
+        parts.append((stack.reshape(trains, -1, right).mT @ own).reshape(trains * right, -1))
+        row += trains * left
+    return _joined(parts)
+
+
+def _joined(parts: list[Array]) -> Array:
+    return np.concatenate(parts) if len(parts) > 1 else parts[0]
 
 
 @functools.lru_cache(maxsize=512)
@@ -127,15 +143,18 @@ def _upper(rows: int, columns: int) -> Array:
 def _triangle(matrix: Array) -> Array:
     """R of the QR decomposition."""
     size = min(matrix.shape)
-    return lapack.dgeqrf(matrix, lwork=40 * matrix.shape[1], overwrite_a=True)[0][:size] * _upper(size, matrix.shape[1])
+    return lapack.dgeqrf(matrix, lwork=40 * matrix.shape[1])[0][:size] * _upper(size, matrix.shape[1])
 
 
 def _main_columns(matrix: Array, cut: float, share: float, least_rank: int) -> Array:
     """Orthonormal columns that span the matrix to within `cut`, by QR with pivoting."""
     packed, _, reflectors, *_ = lapack.dgeqp3(matrix, lwork=40 * matrix.shape[1] + 40)
-    weights = np.abs(packed.diagonal())
-    rank = max(least_rank, int(np.count_nonzero(weights > max(cut, share * weights[0]))))
-    rank = max(1, min(rank, int(np.count_nonzero(weights > _NOISE * weights[0]))))
+    weights = np.abs(packed.diagonal()).tolist()  # they fall
+    rank = 1
+    while rank < len(weights) and weights[rank] > _NOISE * weights[0]:
+        if rank >= least_rank and weights[rank] <= max(cut, share * weights[0]):
+            break
+        rank += 1
     if rank > MAX_RANK or rank * len(matrix) > MAX_CORE_ENTRIES:
         raise AccuracyError(f"the chromosomes' fates are too closely tied for the solver (rank {min(rank, MAX_RANK)})")
     return lapack.dorgqr(packed[:, :rank], reflectors[:rank], lwork=40 * rank)[0]
@@ -143,10 +162,17 @@ def _main_columns(matrix: Array, cut: float, share: float, least_rank: int) -> A
 
 def weighted_sums(total: Sum, weights: Product) -> Array:
     """[product, column]: the sum's vectors under a few products of weights, without its `log_size`."""
-    left = np.ones((len(total.mixtures), len(weights[0]), 1, 1))
+    trains, products = len(total.mixtures), len(weights[0])
+    left = np.ones((trains, products, 1))
     for stack, rows in zip(total.stacks, weights, strict=True):
-        left = left @ (rows @ stack).transpose(0, 2, 1, 3)
-    return (left[:, :, 0] @ total.mixtures).sum(axis=0)
+        by_class = (left @ stack.reshape(trains, stack.shape[1], -1)).reshape(trains, products, stack.shape[2], -1)
+        left = (rows[:, None] @ by_class)[:, :, 0]
+    return (left @ total.mixtures).sum(axis=0)
+
+
+def _by_class(left: Array, core: Array) -> Array:
+    """[class, right]. For such small arrays, `dot` takes half as long as `@`."""
+    return left.dot(core.reshape(len(core), -1)).reshape(core.shape[1:])
 
 
 def normalised(cells: Scaled, weights: Product) -> Scaled | None:
@@ -157,8 +183,8 @@ def normalised(cells: Scaled, weights: Product) -> Scaled | None:
     train: Train = []
     left, log_size = np.ones(1), cells.log_size
     for core, weight in zip(cells.train, weights, strict=True):
-        left = left @ (weight @ core)
-        size = left[0] if len(train) == len(weights) - 1 else math.sqrt(left @ left)
+        left = weight.dot(_by_class(left, core))
+        size = float(left[0]) if len(train) == len(weights) - 1 else math.sqrt(left.dot(left))
         if not size > 1e-290:
             return None
         train.append(core / size)
@@ -168,12 +194,12 @@ def normalised(cells: Scaled, weights: Product) -> Scaled | None:
 
 def marginals(train: Train, weights: Product) -> list[Array]:
     """For each group, by class: the first column's weighted sum over all other groups."""
-    right, opened = np.eye(train[-1].shape[2])[0], []
-    for core, weight in zip(reversed(train), reversed(weights), strict=True):
-        opened.append(core @ right)
-        right = opened[-1] @ weight
-    left, result = np.ones(1), []
-    for core, weight, rest in zip(train, weights, reversed(opened), strict=True):
-        result.append(left @ rest)
-        left = left @ (weight @ core)
-    return result
+    left, opened = np.ones(1), []
+    for core, weight in zip(train, weights, strict=True):
+        opened.append(_by_class(left, core))
+        left = weight.dot(opened[-1])
+    right, result = np.eye(train[-1].shape[2])[0], []
+    for core, weight, by_class in zip(train[::-1], weights[::-1], opened[::-1], strict=True):
+        result.append(by_class.dot(right))
+        right = core.reshape(-1, len(right)).dot(right).reshape(len(core), -1).dot(weight)
+    return result[::-1]

@@ -94,6 +94,8 @@ class Walk:
 
     def cells_at(self, step: int) -> Cells:
         """Of any step from 1 on that the walk has passed."""
+        if step in self._kept:
+            return self._kept[step]
         kept = sorted(self._kept)
         reached = kept[bisect.bisect_right(kept, step) - 1]
         cells = self._advanced(self._kept[reached], reached, step - reached)
