@@ -210,8 +210,7 @@ def test_three_diploid_groups_agree_with_their_46656_classes(monkeypatch):
         patch.setattr(group, "MAX_CLASSES", 40_000)
         fitness, course = qsym.mean_fitness(case), qsym.census(case, [1, INF])
     assert course.attrs["method"] == "compressed"
-    assert fitness == pytest.approx(qsym.mean_fitness(case), abs=1e-8)
-    assert course["mean_fitness"][1] == pytest.approx(fitness, abs=1e-14)  # a census rounds with one more aim
+    assert fitness == course["mean_fitness"][1] == pytest.approx(qsym.mean_fitness(case), abs=1e-8)
     assert course["mean_fitness"][0] == pytest.approx(qsym.trajectory(case, 1)["mean_fitness"].item(), abs=1e-6)
 
 

@@ -138,7 +138,7 @@ class _Equations:
         # A generation's chances are measured by the births' long-time value.
         values = [np.vstack([left, left @ kernels]) for left, kernels in zip(lefts, births.kernels, strict=True)]
         aims = [left[None].clip(LEAST_VALUE * left.max()) for left in lefts]
-        if self._needs_counts:  # cells with no future play no part in the growth, but are counted
+        if self._needs_counts and self._model.lethal:  # cells with no future add no growth, but are counted
             aims = [np.vstack([rows, factor.alive]) for rows, factor in zip(aims, births.factors, strict=True)]
         norm, train = Norm(lefts, _TOLERANCES[0]), [right[None, :, None] for right in rights]
         growth, counts = guess.growth, self._counts(train)
