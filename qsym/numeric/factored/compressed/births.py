@@ -15,6 +15,8 @@ class Births:
     ----------
     kernels
         For each group, [product, class handed on, class].
+    filled_rows
+        For each group: with its kernels one below the other, all later rows are 0. At finite length those are many.
     of_viable, of_others
         How often each product counts, for viable parents and for the others.
     """
@@ -32,8 +34,8 @@ class Births:
 
         of_viable, of_others = np.zeros((2, 2 * len(rule)))
         for daughter, number in rule.items():
-            viable = place_of([factor.viable[daughter] for factor in distinct])
             total = place_of([factor.total[daughter] for factor in distinct])
+            viable = place_of([factor.viable[daughter] for factor in distinct])
             of_viable[viable] += number
             if total != viable:
                 of_others[total] += number
@@ -41,6 +43,8 @@ class Births:
         self.of_viable, self.of_others = of_viable[: len(products)], of_others[: len(products)]
         stacked = {factor: np.array([product[i] for product in products]) for i, factor in enumerate(distinct)}
         self.kernels = [stacked[factor] for factor in factors]
+        filled = {factor: len(np.trim_zeros(each.any(axis=2).ravel(), "b")) for factor, each in stacked.items()}
+        self.filled_rows = [filled[factor] for factor in factors]
 
     def weights(self, k: float, growth: float) -> Array:
         """Of each product in one generation, in a population that grows at this rate."""

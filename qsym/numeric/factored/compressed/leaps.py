@@ -58,7 +58,7 @@ class Leap:
 
 
 def _as_sum(move: Move) -> Sum:
-    stacks = [np.concatenate([np.eye(kernels.shape[1])[None], kernels]) for kernels in move.kernels]
+    stacks = [np.concatenate([np.eye(kernels.shape[1])[None], kernels]) for kernels in move.births.kernels]
     mixtures = np.concatenate([move.staying[None], move.mixtures])
     used = mixtures.any(axis=(1, 2))
     return Sum(

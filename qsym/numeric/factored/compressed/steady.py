@@ -166,10 +166,11 @@ class _Equations:
 
     def _corrected(self, train: tt.Train, weights: Array, guess: _Guess, rung: int | None) -> tt.Sum:
         """x + n K^n (G - 1) x for n = 2^rung; or with no rung, the plain generation G x."""
+        images = tt.images(train, self._births.kernels, self._births.filled_rows, with_itself=rung is not None)
         if rung is None:
-            return tt.Sum(tt.images(train, self._births.kernels, with_itself=False), weights[:, None, None])
+            return tt.Sum(images, weights[:, None, None])
         stacks = []
-        for stack, powers in zip(tt.images(train, self._births.kernels, with_itself=True), guess.powers, strict=True):
+        for stack, powers in zip(images, guess.powers, strict=True):
             stacks.append(np.concatenate([stack[:1], powers[min(rung, len(powers) - 1)] @ stack]))
         mixtures = np.append(1, _OVERSHOOT * 2**rung * np.append(-1, weights))
         return tt.Sum(stacks, mixtures[:, None, None])

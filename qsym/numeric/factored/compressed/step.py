@@ -33,7 +33,7 @@ a second, if there is one, those of non-viable parents."""
 class Move(NamedTuple):
     """A linear map of a train: the train itself times `staying`, and its image under each product times `mixtures`."""
 
-    kernels: list[Array]
+    births: Births
     mixtures: Array
     """[product, column, new column]."""
     staying: Array
@@ -42,7 +42,8 @@ class Move(NamedTuple):
     def __call__(self, cells: Scaled) -> Sum:
         stays = bool(self.staying.any())
         mixtures = np.concatenate([self.staying[None], self.mixtures]) if stays else self.mixtures
-        return Sum(tt.images(cells.train, self.kernels, stays), mixtures, cells.log_size)
+        stacks = tt.images(cells.train, self.births.kernels, self.births.filled_rows, with_itself=stays)
+        return Sum(stacks, mixtures, cells.log_size)
 
 
 class Step:
@@ -67,7 +68,7 @@ class Step:
         staying = np.diag([0, self._still_waiting, self._still_waiting])
         staying[INHERITED] += self._born
         used = self._columns
-        return Move(births.kernels, mixtures[:, used][:, :, used], staying[np.ix_(used, used)])
+        return Move(births, mixtures[:, used][:, :, used], staying[np.ix_(used, used)])
 
     def first(self, waiting: Waiting) -> Cells:
         """The cells after step 1. They are not normalised."""
@@ -84,7 +85,7 @@ class Step:
         mixtures[:, RECENT, 0] = births.of_viable
         mixtures[:, LINGERING] = self._k * births.of_others[:, None]
         mixtures = mixtures[:, self._columns, :columns]
-        return Move(births.kernels, mixtures, np.zeros(mixtures.shape[1:]))
+        return Move(births, mixtures, np.zeros(mixtures.shape[1:]))
 
     @property
     def has_other_parents(self) -> bool:

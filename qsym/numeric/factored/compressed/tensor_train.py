@@ -54,12 +54,13 @@ def of_products(products: Sequence[Product], columns: Array) -> Sum:
     return Sum([np.array(vectors)[:, None, :, None] for vectors in zip(*products, strict=True)], columns[:, None])
 
 
-def images(train: Train, kernels: Product, with_itself: bool) -> list[Array]:
-    """The stacks of the train's images under some products of `kernels`, after the train itself if that is wanted."""
+def images(train: Train, kernels: Product, filled_rows: Sequence[int], *, with_itself: bool) -> list[Array]:
+    """The stacks of the train's images under the products of some `Births`, after the train itself if that is wanted."""
     stacks = []
-    for core, matrices in zip(train, kernels, strict=True):
+    for core, matrices, filled in zip(train, kernels, filled_rows, strict=True):
         left, classes, right = core.shape
-        moved = matrices.reshape(-1, classes).dot(core.transpose(1, 0, 2).reshape(classes, -1))
+        moved = np.zeros((len(matrices) * classes, left * right))
+        matrices.reshape(-1, classes)[:filled].dot(core.transpose(1, 0, 2).reshape(classes, -1), out=moved[:filled])
         moved = moved.reshape(-1, classes, left, right).transpose(0, 2, 1, 3)
         stacks.append(np.concatenate([core[None], moved]) if with_itself else moved)
     return stacks
