@@ -22,6 +22,9 @@ from qsym.schedule import Stage
 
 LEAST_VALUE = 1e-100
 """As a share of a group's greatest. Smaller values would take the norm's squares out of the range of a float."""
+# A kernel with more classes than this for each repeat is applied twice as often, and not squared. Squaring the
+# kernels of thousands of classes would take longer than a short census does.
+_CLASSES_PER_REPEAT = 20
 
 
 class Aims:
@@ -31,14 +34,9 @@ class Aims:
         """`present` has rows [aim, class] that count cells now, and `at_end` the values as a later stage takes over."""
         final = [rows[0] for rows in present] if at_end is None else at_end
         self._fixed = present if at_end is None else list(map(np.vstack, zip(present, at_end, strict=True)))
-        self._ahead: list[Product] = []
-        self.at_end, self.at_beginning, powers = final, final, kernels
-        for bit in range(steps.bit_length() + 1):
-            self._ahead.append(_pulled_back(final, powers))
-            if steps >> bit & 1:
-                self.at_beginning = _pulled_back(self.at_beginning, powers)
-            powers = [_scaled(power @ power, 0) for power in powers]
-        self._ahead[-1] = self.at_beginning
+        by_group = [_values_ahead(value, kernel, steps) for value, kernel in zip(final, kernels, strict=True)]
+        self._ahead: list[Product] = list(zip(*by_group, strict=True))
+        self.at_end, self.at_beginning = final, self._ahead[-1]
         self._stacked: dict[int, list[Array]] = {}
 
     def with_steps_to_go(self, steps: float) -> list[Array]:
@@ -53,8 +51,25 @@ def _scaled(values: Array, least: float) -> Array:
     return (values / max(values.max(), 1e-300)).clip(least)
 
 
-def _pulled_back(values: Product, kernels: Product) -> list[Array]:
-    return [_scaled(value @ kernel, LEAST_VALUE) for value, kernel in zip(values, kernels, strict=True)]
+def _values_ahead(final: Array, kernel: Array, steps: int) -> list[Array]:
+    """One group's values with 1, 2, 4, … steps to go, and last with all the `steps`."""
+    ahead, at_beginning = [], final
+    power, repeats = kernel, 1  # together they take 2^bit steps
+    for bit in range(steps.bit_length()):
+        if bit and repeats * _CLASSES_PER_REPEAT < len(kernel):
+            repeats *= 2
+        elif bit:
+            power = _scaled(power @ power, 0)
+        ahead.append(_pulled_back(final, power, repeats))
+        if steps >> bit & 1:
+            at_beginning = _pulled_back(at_beginning, power, repeats)
+    return [*ahead, at_beginning]
+
+
+def _pulled_back(values: Array, kernel: Array, repeats: int) -> Array:
+    for _ in range(repeats):
+        values = _scaled(values @ kernel, LEAST_VALUE)
+    return values
 
 
 @dataclass(frozen=True)
