@@ -55,7 +55,7 @@ def of_products(products: Sequence[Product], columns: Array) -> Sum:
 
 
 def images(train: Train, kernels: Product, filled_rows: Sequence[int], *, with_itself: bool) -> list[Array]:
-    """The stacks of the train's images under the products of some `Births`, after the train itself if that is wanted."""
+    """The stacks of the train's images under the products of some `Births`, after the train itself if wanted."""
     stacks = []
     for core, matrices, filled in zip(train, kernels, filled_rows, strict=True):
         left, classes, right = core.shape
