@@ -41,6 +41,8 @@ _FOREIGN = [
 
 
 def refuse_foreign(head: bytes, listing: Listing) -> None:
+    if b"\n" not in head:  # Excel for Mac ends lines with CR alone
+        head = head.replace(b"\r", b"\n")
     for pattern, kind, advice in _FOREIGN:
         if re.match(pattern, head, re.DOTALL):
             raise listing.error(f"this is {kind}, which qsym does not read; {advice}")

@@ -97,6 +97,14 @@ def test_gff3_regions_count_wherever_they_stand(read, monkeypatch, features_foll
     assert read("".join(lines) + "##FASTA\n>chr1\tfirst\nACGT\n").lengths == (1000, 2000, 3000)
 
 
+@pytest.mark.parametrize("newline", ["\r\n", "\r"])
+def test_line_ends_do_not_change_what_a_file_is_taken_for(read, newline):
+    assert read((GFF + FEATURE).replace("\n", newline).encode()) == CLEAN
+    for text, kind in (("#made by a tool\n" + FEATURE, "GTF or GFF"), ("@read1\nACGT\n+\nIIII\n", "FASTQ")):
+        with pytest.raises(ValueError, match=kind):
+            read(text.replace("\n", newline).encode())
+
+
 def test_a_gff3_sequence_is_never_lost_in_silence(read):
     assert read("##gff-version 3\n##sequence-region chr1 1 900\n" + FEATURE).lengths == (900,)
     undeclared = GFF + FEATURE.replace("chr1", "chr3")
