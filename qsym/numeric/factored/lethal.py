@@ -133,7 +133,7 @@ def require_seeded(factor: Factor, daughter: Daughter, divisions: float) -> None
         without = chain[np.ix_(seen, seen)], (leak + chain[~seen].sum(axis=0))[seen], start[seen]
         kept, best = (factor.ceiling - substochastic.loss_of(*each) for each in (without, (chain, leak, start)))
         if (best - kept) * divisions > (_RAREST - 40) * kept:
-            raise AccuracyError("the class that wins in the end is at first too rare for floating point")
+            raise AccuracyError("the cells that win in the end are at first too rare for floating point")
 
 
 def mean_fitness(model: Model) -> float:

@@ -67,7 +67,7 @@ def _with_immigrants(share: float, process: Process, times: Array) -> Evolved:
 
 
 def _in_logarithms(process: Process, times: Array) -> Evolved:
-    refusal = AccuracyError("a class that matters is at times too rare for floating point")
+    refusal = AccuracyError("some cells that could take over later become too rare for floating point")
     size = process.log_start.size
     if size > DENSE_SIZE or len(times) * size > MAX_VALUES:
         raise refusal

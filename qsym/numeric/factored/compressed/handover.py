@@ -17,7 +17,7 @@ from qsym.numeric.formulas import Array
 # Steps are added up until their ranks reach this. Fewer at once would cost more roundings, and more a larger matrix.
 _RANKS_AT_ONCE = 48
 _LOG_RANGE = 600  # two trains whose sizes differ by more cannot be added in floating point
-_TOO_RARE = "a class that matters is at times too rare for floating point"
+_TOO_RARE = "some cells that could take over later become too rare for floating point"
 
 
 def hand_over(
