@@ -50,7 +50,7 @@ def group_kernel(
     """One generation of a group: parent → child → chance, over (copies, clean templates).
 
     A newborn's clean templates meet the fates `chances`. If it lives, by its viable copies, it hands chromosomes on
-    to a daughter that takes the older strand with chance q. With ``lethal=False`` nobody dies.
+    to a daughter that takes the older strand with chance q. With ``lethal=False`` only `survival` removes cells.
 
     Examples
     --------
