@@ -12,6 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 T = TypeVar("T")
+EXACT_IN_A_DOUBLE = 2**53
+"""From here on, a double may be the rounding of another whole number."""
 
 
 def unwrap(value: Any) -> Any:

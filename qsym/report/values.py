@@ -3,7 +3,6 @@
 import itertools
 import math
 import re
-import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,7 +14,6 @@ from qsym._helpers import checks, decoding
 MAX_FILE_BYTES = 1_000_000
 INPUTS = ("cells", "genome")  # the parameters that may name a file
 _MAX_DEPTH = 3
-_EXACT_IN_A_DOUBLE = 2**sys.float_info.mant_dig
 
 Parser = Callable[[str, Any], Any]
 
@@ -39,7 +37,7 @@ def count(name: str, value: Any) -> Any:
         return int(match[1] + match[3])
     value = number(name, value)
     # A larger float may have been rounded. It stays a float, so that it can be refused as a seed.
-    is_exact = isinstance(value, float) and value.is_integer() and abs(value) < _EXACT_IN_A_DOUBLE
+    is_exact = isinstance(value, float) and value.is_integer() and abs(value) < checks.EXACT_IN_A_DOUBLE
     return int(value) if is_exact else value
 
 
@@ -110,7 +108,7 @@ def portable(value: Any) -> Any:
         return [portable(item) for item in value]
     if isinstance(value, float) and not math.isfinite(value):
         return str(value)
-    if isinstance(value, int) and abs(value) >= _EXACT_IN_A_DOUBLE:
+    if isinstance(value, int) and abs(value) >= checks.EXACT_IN_A_DOUBLE:
         return str(value)
     return value
 

@@ -14,6 +14,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from qsym._helpers.checks import EXACT_IN_A_DOUBLE
+
 _TYPES, _PREFIX = "qsym_types", "qsym_own_"
 _HDF5_NAMES = {"CLASS", "NAME", "DIMENSION_LIST", "REFERENCE_LIST"}
 _XARRAY_NAMES = {"add_offset", "bounds", "coordinates", "dtype", "missing_value", "scale_factor"}
@@ -69,7 +71,7 @@ def _stored_value(name: str, value: Any) -> tuple[Any, Any]:
     if type(value) is int and _fits_int32(value):
         return np.int32(value), None
     # R prints a double with 7 digits, and a seed that is copied from the screen must be whole.
-    if type(value) is int and abs(value) < 2**53 and name != "seed":
+    if type(value) is int and abs(value) < EXACT_IN_A_DOUBLE and name != "seed":
         return float(value), "int"
     if isinstance(value, np.ndarray) and value.dtype.kind in "biufUSO":
         items = value.ravel().tolist()

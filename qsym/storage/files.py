@@ -93,7 +93,7 @@ def _needs_digits(name: Hashable, variable: xr.Variable) -> bool:
     if variable.dtype.kind not in "iu" or not variable.size:
         return False
     largest = max(int(variable.values.max()), -int(variable.values.min()))
-    return name == "point_seed" or largest >= 2**53
+    return name == "point_seed" or largest >= checks.EXACT_IN_A_DOUBLE
 
 
 def _has_version(dataset: xr.Dataset) -> bool:

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from qsym._helpers.checks import EXACT_IN_A_DOUBLE
 from qsym.model import PARAMETERS
-from qsym.simulation.jobs.runs import EXACT_IN_A_DOUBLE
 
 FORMAT_VERSION = 3
 _SETTINGS_SINCE = {"founders": 2, "divisions": 3}

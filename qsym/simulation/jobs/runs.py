@@ -29,8 +29,6 @@ MAX_CHROMOSOMES = 100_000
 MAX_MU = 1e6
 MAX_EVENTS = 1e14  # past that, a wait between events is lost in the rounding of the clock
 MAX_FINITE_LENGTH = 2**32 - 1
-EXACT_IN_A_DOUBLE = 2**53
-"""From here on, a double may be the rounding of another whole number."""
 _DRAWN_SEED_BITS = 49  # at most 15 digits, which is all that R and spreadsheets write of a double
 _COUNTS_AT_ONCE = 50_000
 
@@ -43,7 +41,7 @@ def checked_seed(seed: Any) -> int:
             raise ValueError(checks.complaint("seed", seed, allowed))
         seed = int(seed)
     whole = checks.whole("seed", seed, 0, allowed)
-    if isinstance(seed, float) and whole >= EXACT_IN_A_DOUBLE:
+    if isinstance(seed, float) and whole >= checks.EXACT_IN_A_DOUBLE:
         raise ValueError(
             f"the seed {seed!r} is too large to be exact as a float, so it may have been rounded; "
             "give all its digits, as an integer or as text"
