@@ -21,9 +21,9 @@ def fitted_rate(found: xr.Dataset, *, truth: float | None = None, ax: Axes | Non
     """
     if variable(found, "missegregation").ndim:
         raise ValueError("this plot shows one fit; pick its divisions and dosage with .sel, or use rate_by_setting")
-    rows = {"these cells": _interval(found)}
-    if _interval(found, "_all_cells") != _interval(found):
-        rows["with the unusual cells"] = _interval(found, "_all_cells")
+    rows = {"these cells": rate_and_ends(found)}
+    if rate_and_ends(found, "_all_cells") != rate_and_ends(found):
+        rows["with the unusual cells"] = rate_and_ends(found, "_all_cells")
     ax = prepared(ax, size=(6, 1.9))
     shown = [rate for row in rows.values() for rate in (*row, STABLE_LINES, *UNSTABLE_LINES, truth) if rate]
     edge = min(shown) / 3
@@ -56,7 +56,7 @@ def rate_by_setting(found: xr.Dataset, *, ax: Axes | None = None, **style: Any) 
     edge = rates[rates > 0].min() / 2
     for place in range(found.sizes[name]):
         point = found.isel({name: place})
-        beta, low, high = _interval(point)
+        beta, low, high = rate_and_ends(point)
         face = "white" if point["warning"].item() else style["color"]
         ax.plot([place, place], [max(low, edge), high], linewidth=1, **style)
         ax.plot(place, beta or high, "o" if beta else "v", markerfacecolor=face, **style)
@@ -66,5 +66,6 @@ def rate_by_setting(found: xr.Dataset, *, ax: Axes | None = None, **style: Any) 
     return ax
 
 
-def _interval(found: xr.Dataset, suffix: str = "") -> list[float]:
+def rate_and_ends(found: xr.Dataset, suffix: str = "") -> list[float]:
+    """One fit's rate, and the ends of its interval."""
     return [found[name + suffix].item() for name in ("missegregation", "low", "high")]

@@ -71,8 +71,7 @@ def _by_chromosomes(stages: list[Stage], start: Sequence[int], divisions: Indice
 
     # At finite length a damaged copy can mutate back, so the count is the sum of two binomial ones.
     damaged_copies = np.subtract(model.karyotype.copies, start)
-    with np.errstate(divide="ignore"):
-        logs = np.log(_by_strands(stages, divisions))
+    logs = log_of(_by_strands(stages, divisions))
     from_whole = _binomial(whole_copies, logs[..., 0, 1], logs[..., 0, 0], width)
     from_damaged = _binomial(damaged_copies, logs[..., 1, 1], logs[..., 1, 0], width)
     log_chances = np.full(from_whole.shape, -np.inf)

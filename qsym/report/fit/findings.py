@@ -5,7 +5,8 @@ from collections import Counter
 
 import xarray as xr
 
-from qsym.plot.rates import STABLE_LINES, UNSTABLE_LINES
+from qsym.genomes.records import counted
+from qsym.plot.rates import STABLE_LINES, UNSTABLE_LINES, rate_and_ends
 from qsym.report.fit.request import Request
 from qsym.report.fit.sample import Fitted
 from qsym.report.fit.scenarios import EXAMPLE_RATE, fitted_model, has_lengths
@@ -21,15 +22,6 @@ def rounded(value: float) -> str:
     if int(power) < -4:
         return f"{digits} × 10{str(int(power)).translate(_RAISED)}"
     return f"{float(f'{value:.1e}'):,.{max(1 - int(power), 0)}f}"
-
-
-def counted(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'s' * (count != 1)}"
-
-
-def _rates(found: xr.Dataset, suffix: str = "") -> tuple[float, float, float]:
-    beta, low, high = (found[name + suffix].item() for name in ("missegregation", "low", "high"))
-    return beta, low, high
 
 
 def _with_interval(beta: float, low: float, high: float) -> str:
@@ -53,7 +45,7 @@ def source(fitted: Fitted, request: Request) -> str:
 
 
 def headline(fitted: Fitted, request: Request) -> str:
-    beta, low, high = _rates(fitted.found)
+    beta, low, high = rate_and_ends(fitted.found)
     if fitted.warnings:
         return (
             f"Because of the warning{'s' * (len(fitted.warnings) > 1)} above, this page gives no rate and no "
@@ -90,14 +82,14 @@ def headline(fitted: Fitted, request: Request) -> str:
 
 
 def against_truth(found: xr.Dataset) -> str:
-    _, low, high = _rates(found)
+    _, low, high = rate_and_ends(found)
     if low <= EXAMPLE_RATE <= high:
         return f"The interval holds the true rate, {EXAMPLE_RATE}."
     return f"The interval misses the true rate, {EXAMPLE_RATE}, as about one in twenty should."
 
 
 def against_known_lines(found: xr.Dataset) -> str:
-    _, low, high = _rates(found)
+    _, low, high = rate_and_ends(found)
 
     def place(least: float, most: float, verb: str) -> str:
         return "lies below" if high < least else "lies above" if low > most else verb
@@ -117,8 +109,10 @@ def cells_used(fitted: Fitted) -> str:
         return "The fit uses every cell."
     listed = ", ".join(f"{count:,} ({reason})" for reason, count in reasons.most_common())
     text = f"The fit uses {int(found['used'].sum()):,} of the {found.sizes['cell']:,} cells. It sets aside {listed}."
-    if not fitted.warnings and _rates(found, "_all_cells") != _rates(found):
-        text += f" With the clone's unusual cells the rate would be {_with_interval(*_rates(found, '_all_cells'))}."
+    if not fitted.warnings and rate_and_ends(found, "_all_cells") != rate_and_ends(found):
+        text += (
+            f" With the clone's unusual cells the rate would be {_with_interval(*rate_and_ends(found, '_all_cells'))}."
+        )
     return text
 
 
@@ -166,7 +160,9 @@ def sensitivity(varied: xr.Dataset, name: str) -> str:
     trusted = varied.isel({name: varied["warning"].values == ""})
     ends = [trusted.isel({name: place}) for place in sorted({0, trusted.sizes[name] - 1})]
     setting = "With {:.4g} divisions" if name == "divisions" else "With a dosage of {:.4g}"
-    sentences = [f"{setting.format(end[name].item())} the rate is {_with_interval(*_rates(end))}." for end in ends]
+    sentences = [
+        f"{setting.format(end[name].item())} the rate is {_with_interval(*rate_and_ends(end))}." for end in ends
+    ]
     if doubted := varied.sizes[name] - trusted.sizes[name]:
         sentences.append(f"A hollow point is one that the fit warns against ({doubted} of {varied.sizes[name]}).")
     return " ".join(sentences)
@@ -183,7 +179,7 @@ def forecast_rows(course: xr.Dataset, further: list[int]) -> list[list[str]]:
 
 def extinction(found: xr.Dataset, limit: float) -> str:
     """`limit` is the rate past which the fitted model dies out."""
-    beta, low, high = _rates(found)
+    beta, low, high = rate_and_ends(found)
     if math.isinf(limit):
         text = "In this model no rate of missegregation is high enough to make the clone die out."
     else:
