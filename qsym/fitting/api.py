@@ -13,6 +13,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from qsym._helpers import checks, provenance
+from qsym._helpers.fit_limits import USUAL_DIVISIONS, checked_divisions, checked_miscall
 from qsym._helpers.progress import progress
 from qsym.errors import FitWarning, TooLargeError
 from qsym.fitting import doubts, inputs
@@ -25,9 +26,7 @@ from qsym.karyotype import Karyotype
 from qsym.model import Model
 from qsym.numeric.division.rates import log_dosage_factors
 
-MAX_DIVISIONS = 10_000
 MAX_FOUNDER_COPIES = 30
-USUAL_DIVISIONS = 30
 
 _BY_GROUP = ("subclone", "expected", "expected_low", "expected_high")
 
@@ -100,10 +99,10 @@ def fit(
             "No divisions were given, so %d are assumed. The rate depends on it.", divisions
         )
     axes = {
-        "divisions": _axis("divisions", divisions, _checked_divisions),
+        "divisions": _axis("divisions", divisions, checked_divisions),
         "dosage": _axis("dosage", dosage, checks.non_negative),
     }
-    miscall = checks.real("miscall", miscall, "a chance from 0 to 0.2", lambda chance: 0 <= chance <= 0.2)
+    miscall = checked_miscall(miscall)
     related = checks.flag("related", related)
     sample = inputs.as_sample(cells)
     names = [str(name) for name in sample["group"].values]
@@ -126,10 +125,6 @@ def fit(
     result = _labelled(sample, found, results, axes, settings)
     _warn(of_sample, result["warning"])
     return result
-
-
-def _checked_divisions(name: str, value: Any) -> float:
-    return checks.real(name, value, f"a number from 1 to {MAX_DIVISIONS:,}", lambda n: 1 <= n <= MAX_DIVISIONS)
 
 
 def _axis(name: str, values: Any, check: Callable[[str, Any], float]) -> xr.DataArray:

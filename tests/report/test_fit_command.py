@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import qsym
+from qsym._helpers.fit_limits import MAX_DIVISIONS
 from qsym.cli import main
-from qsym.fitting.api import MAX_DIVISIONS
 from qsym.report.fit import request
 
 
@@ -88,7 +88,9 @@ def test_a_bad_option_is_refused_once(run, option):
 
 
 def test_the_limit_of_divisions_is_the_fits():
-    assert request.MAX_DIVISIONS == MAX_DIVISIONS
+    assert request.Request(divisions=MAX_DIVISIONS).divisions == MAX_DIVISIONS
+    with pytest.raises(ValueError, match="from 1 to 10,000"):
+        request.Request(divisions=MAX_DIVISIONS + 1)
 
 
 def test_a_files_name_stays_text(run):

@@ -6,11 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from qsym._helpers import checks
+from qsym._helpers.fit_limits import USUAL_DIVISIONS, checked_divisions, checked_miscall
 from qsym.genomes import PRESETS
 from qsym.report import values
 from qsym.report.values import count, number, one_or_many, optional, text
-
-MAX_DIVISIONS = 10_000  # that of `qsym.fit`, which takes seconds to import
 
 
 def _founder(name: str, value: Any) -> Any:
@@ -46,7 +45,7 @@ PARSERS: dict[str, values.Parser] = {
 class Request:
     """The arguments of `qsym.fit`, and which of a file's cells to give it."""
 
-    divisions: float = 30
+    divisions: float = USUAL_DIVISIONS
     dosage: float = 0
     founder: Any = None
     genome: str | None = None
@@ -57,10 +56,9 @@ class Request:
     is_report: bool = False
 
     def __post_init__(self) -> None:
-        allowed = f"a number from 1 to {MAX_DIVISIONS:,}"
-        checks.real("divisions", self.divisions, allowed, lambda n: 1 <= n <= MAX_DIVISIONS)
+        checked_divisions("divisions", self.divisions)
         checks.non_negative("dosage", self.dosage)
-        checks.real("miscall", self.miscall, "a chance from 0 to 0.2", lambda chance: 0 <= chance <= 0.2)
+        checked_miscall(self.miscall)
         if self.clone is not None:
             checks.whole("clone", self.clone, 1)
         if self.genome and self.genome.lower() not in PRESETS and not Path(self.genome).expanduser().is_file():

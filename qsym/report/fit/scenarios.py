@@ -8,12 +8,13 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from qsym._helpers.fit_limits import MAX_DIVISIONS
 from qsym.errors import QsymWarning
 from qsym.fitting import fit
 from qsym.karyotype import Karyotype
 from qsym.model import Model
 from qsym.numeric import census
-from qsym.report.fit.request import MAX_DIVISIONS, Request
+from qsym.report.fit.request import Request
 from qsym.report.fit.sample import Fitted, fit_cells
 from qsym.simulation import simulate
 from qsym.sweeps import model_of
