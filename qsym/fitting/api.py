@@ -169,7 +169,7 @@ class _Setting:
         self._sample, self._karyotype, self._dosage = sample, karyotype, dosage
         self._divisions, self._related, self._present = divisions, related, np.flatnonzero(sample.founder)
         self._copies = karyotype.copies if karyotype else tuple(sample.founder[self._present].tolist())
-        self._max_copies = max(Model.max_copies, max(self._copies) + 2)
+        self._max_copies = inputs.max_copies_for(self._copies)
         divides = np.ones((len(self._copies), self._max_copies + 1))
         if karyotype:
             divides = np.exp(log_dosage_factors(karyotype, dosage, False, self._max_copies))

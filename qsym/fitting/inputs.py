@@ -13,6 +13,7 @@ from qsym._helpers import checks
 from qsym.cells import from_frame, read_cells
 from qsym.genomes import PRESETS
 from qsym.karyotype import Karyotype
+from qsym.model import Model
 from qsym.numeric.formulas import Array, Indices
 from qsym.sweeps import model_of
 
@@ -129,3 +130,8 @@ def founding_karyotype(genome: Karyotype, names: Sequence[str], founder: Indices
             groups[name] = genome.lengths[place], ploidy
     lengths, copies = zip(*groups.values(), strict=True)
     return Karyotype(lengths, copies, list(groups), assembly=genome.assembly)
+
+
+def max_copies_for(founder: Sequence[int]) -> int:
+    """The fitted model's cap, which leaves every group room for two gains."""
+    return max(Model.max_copies, max(founder) + 2)

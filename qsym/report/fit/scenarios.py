@@ -11,6 +11,7 @@ import xarray as xr
 from qsym._helpers.fit_limits import MAX_DIVISIONS
 from qsym.errors import QsymWarning
 from qsym.fitting import fit
+from qsym.fitting.inputs import max_copies_for
 from qsym.karyotype import Karyotype
 from qsym.model import Model
 from qsym.numeric import census
@@ -46,7 +47,7 @@ def fitted_model(found: xr.Dataset) -> Model:
         return model_of(found)
     founder = found["founder"].isel(group=found["founder"].values > 0)
     copies, names = founder.values.tolist(), founder["group"].values.astype(str).tolist()
-    karyotype, most = Karyotype([1] * len(copies), copies, names), max(Model.max_copies, max(copies) + 2)
+    karyotype, most = Karyotype([1] * len(copies), copies, names), max_copies_for(copies)
     return Model(karyotype, k=1, mu=0, lethal=True, missegregation=found["missegregation"].item(), max_copies=most)
 
 
