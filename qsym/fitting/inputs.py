@@ -12,6 +12,7 @@ import xarray as xr
 from qsym._helpers import checks
 from qsym.cells import from_frame, read_cells
 from qsym.genomes import PRESETS
+from qsym.genomes.presets import require_file_or_preset
 from qsym.karyotype import Karyotype
 from qsym.model import Model
 from qsym.numeric.formulas import Array, Indices
@@ -86,10 +87,7 @@ def genome_of(genome: Any, sample: xr.Dataset, names: Sequence[str]) -> Karyotyp
     if isinstance(genome, str | os.PathLike):
         if Path(genome).expanduser().is_file():
             return _read(Path(genome).expanduser())
-        if str(genome).lower() not in PRESETS:
-            raise ValueError(
-                f"genome: there is no file {str(genome)!r}, and {checks.unknown('preset', genome, PRESETS)}"
-            )
+        require_file_or_preset(genome)
         return _preset(str(genome).lower())
     if genome is not None:
         raise TypeError(checks.complaint("genome", genome, "a preset's name, a file or a qsym.Karyotype"))

@@ -1,7 +1,9 @@
 """Chromosome lengths of well-known organisms: nuclear chromosomes only, assembly gaps included."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from types import MappingProxyType
 
 from qsym._helpers import checks
@@ -88,3 +90,8 @@ def preset(name: str, *, sex: str | None = None, copies: int | None = None) -> G
         raise ValueError(f"{name} has no sex chromosomes: leave out sex={sex!r}")
     groups = [Group(group, chosen.lengths[group], n) for group, n in counts.items() if n]
     return Genome(groups, chosen.assembly, notes)
+
+
+def require_file_or_preset(genome: str | os.PathLike[str]) -> None:
+    if not Path(genome).expanduser().is_file() and str(genome).lower() not in PRESETS:
+        raise ValueError(f"genome: there is no file {str(genome)!r}, and {checks.unknown('preset', genome, PRESETS)}")

@@ -10,7 +10,7 @@ from typing import Any
 
 from qsym._helpers import checks
 from qsym.errors import missing_extra
-from qsym.genomes import PRESETS
+from qsym.genomes.presets import require_file_or_preset
 from qsym.karyotype import Karyotype
 from qsym.model import Model, checked_start
 from qsym.report import values
@@ -232,10 +232,7 @@ def _preset_or_file(run: SimpleNamespace) -> Karyotype:
     path = Path(run.genome).expanduser()
     if path.is_file():
         return Karyotype.read(path, copies=run.copies, sex=run.sex, include=run.include, exclude=run.exclude)
-    if run.genome.lower() not in PRESETS:
-        raise ValueError(
-            f"genome: there is no file {run.genome!r}, and {checks.unknown('preset', run.genome, PRESETS)}"
-        )
+    require_file_or_preset(run.genome)
     if run.include or run.exclude:
         raise ValueError(f"include and exclude choose records of a file, but {run.genome!r} is a preset")
     return Karyotype.preset(run.genome.lower(), sex=run.sex, copies=run.copies)

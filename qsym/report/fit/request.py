@@ -2,12 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from qsym._helpers import checks
 from qsym._helpers.fit_limits import USUAL_DIVISIONS, checked_divisions, checked_miscall
-from qsym.genomes import PRESETS
+from qsym.genomes.presets import require_file_or_preset
 from qsym.report import values
 from qsym.report.values import count, number, one_or_many, optional, text
 
@@ -61,9 +60,8 @@ class Request:
         checked_miscall(self.miscall)
         if self.clone is not None:
             checks.whole("clone", self.clone, 1)
-        if self.genome and self.genome.lower() not in PRESETS and not Path(self.genome).expanduser().is_file():
-            unknown = checks.unknown("preset", self.genome, PRESETS)
-            raise ValueError(f"genome: there is no file {self.genome!r}, and {unknown}")
+        if self.genome:
+            require_file_or_preset(self.genome)
 
     @classmethod
     def parsed(cls, given: Mapping[str, Any], is_report: bool = False) -> "Request":
